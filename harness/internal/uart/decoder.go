@@ -1,0 +1,61 @@
+// Package uart turns the edges of a wire into 8-N-1 bytes, as a receiver does: it starts on a
+// falling edge and samples each bit in its middle.
+package uart
+
+import "time"
+
+const stopBit = 9
+
+// A Char is one decoded byte.
+type Char struct {
+	Value   byte
+	Start   time.Duration
+	BadStop bool
+}
+
+// A Decoder follows one wire, which starts high. Times must not go backwards.
+type Decoder struct {
+	baud    int
+	low     bool
+	active  bool
+	nextBit int
+	char    Char
+}
+
+// NewDecoder returns a decoder for a positive baud rate.
+func NewDecoder(baud int) *Decoder { return &Decoder{baud: baud} }
+
+// Edge takes a change of level, and returns the byte that ended before it, if there is one.
+func (d *Decoder) Edge(at time.Duration, high bool) (Char, bool) {
+	char, complete := d.Advance(at)
+	if !d.active && !high && !d.low {
+		d.active, d.nextBit, d.char = true, 0, Char{Start: at}
+	}
+	d.low = !high
+	return char, complete
+}
+
+// Advance says that the level has not changed up to now, and returns the byte that this completes.
+func (d *Decoder) Advance(now time.Duration) (Char, bool) {
+	for ; d.active && d.middle(d.nextBit) <= now; d.nextBit++ {
+		switch {
+		case d.nextBit == 0:
+			d.active = d.low // a start bit that has gone by its middle was a glitch
+		case d.nextBit == stopBit:
+			d.active, d.char.BadStop = false, d.low
+			return d.char, true
+		case !d.low:
+			d.char.Value |= 1 << (d.nextBit - 1)
+		}
+	}
+	return Char{}, false
+}
+
+// Pending returns when the byte in progress started and when it will be complete.
+func (d *Decoder) Pending() (start, end time.Duration, ok bool) {
+	return d.char.Start, d.middle(stopBit), d.active
+}
+
+func (d *Decoder) middle(bit int) time.Duration {
+	return d.char.Start + time.Duration(2*bit+1)*time.Second/time.Duration(2*d.baud)
+}
