@@ -1,0 +1,123 @@
+package wbtv
+
+import (
+	"strings"
+	"time"
+
+	. "github.com/onsi/gomega"
+
+	"github.com/wirecert/wirecert/harness/verdict"
+	"github.com/wirecert/wirecert/reference/wbtv"
+	"github.com/wirecert/wirecert/suites/internal/spec"
+)
+
+// Each audit first draws some traffic of its own, so that it has something to judge when run alone.
+var auditSpecs = []spec.Case{
+	spec.It("acts-once", "answers each request once, even if newlines follow it", audits(noiseIgnored), func(n *node) {
+		for _, trailer := range []string{"", "\n", "\n\n", "~\n"} {
+			m := n.simple()
+			Expect(n).To(answerAs("a frame with stray bytes after it", m, append(n.encode(m), trailer...)))
+			Expect(n).To(ignore("a newline after a frame", []byte("\n")))
+		}
+		Expect(n.finding(n.record.repeated)).To(spec.BeUnblemished())
+	}),
+
+	spec.It("line-format", "sends 8-N-1 at the declared rate", audits(lineFormat, uart, edges), func(n *node) {
+		rate := n.measureBaud()
+		Expect(n.finding(n.record.badStop)).To(spec.BeUnblemished())
+		Expect(rate).To(spec.BeWithinLimits(""))
+	}),
+
+	spec.It("stamps-sent", "sent no TIME shorter than 14 bytes", audits(stampLayout), func(n *node) {
+		n.askTime(briefly)
+		Expect(n.finding(n.record.shortStamp)).To(spec.BeUnblemished())
+		if n.clock.sent == 0 {
+			n.NotTested("it sent no TIME")
+		}
+	}),
+
+	spec.It("tildes-sent", "summed the tildes in all that it sent", audits(tildesSummed, segments, testApplication), func(n *node) {
+		_, answered := n.segmentedAnswer()
+		Expect(n.finding(n.record.tildesUnsummed)).To(spec.BeUnblemished())
+		if !answered {
+			n.NotTested("it answers no message of several segments")
+		}
+	}),
+
+	spec.It("names-sent", "used no short channel name of its own", audits(namesLongEnough), func(n *node) {
+		n.listen(2 * time.Second) // for what it sends unasked
+		Expect(n.finding(n.record.shortName)).To(spec.BeUnblemished())
+	}),
+
+	spec.It("checksums-sent", "put the right checksum on all that it sent", audits(checksumSent), func(n *node) {
+		n.drawVariedTraffic()
+		Expect(n.finding(n.record.wrongSum)).To(spec.BeUnblemished())
+		n.Say("%d frames", n.record.frames)
+	}),
+
+	spec.It("frames-sent", "sent nothing but well-formed frames", audits(wellFormed), func(n *node) {
+		n.drawVariedTraffic()
+		n.sync()
+		n.listen(n.contact.lull)
+		n.await(n.patience(), func() bool { return !n.scanner.inFrame() })
+		n.scanner.cut()
+		Expect(n.finding(n.record.malformed)).To(spec.BeUnblemished())
+		n.Say("%d frames", n.record.frames)
+	}),
+}
+
+// drawVariedTraffic has the device send all sorts of bytes. Only the record judges them.
+func (n *node) drawVariedTraffic() {
+	if n.probe != nil {
+		n.sync()
+		return
+	}
+	for _, data := range n.everyByte() {
+		n.answers(echo(data))
+	}
+	for range 8 {
+		n.answers(echo(n.tag(tagSize)))
+	}
+}
+
+// measureBaud times each byte from its start bit to its last falling edge. Rising edges on a
+// pulled-up wire are late.
+func (n *node) measureBaud() verdict.Measurement {
+	var span, doubt time.Duration
+	bitCount := 0
+	for try := 0; bitCount < 64; try++ {
+		if try == tries {
+			n.tooDisturbed()
+		}
+		m := n.simple()
+		if n.probe == nil {
+			m = n.plain(func(tag string) wbtv.Message { return echo(strings.Repeat("U", min(n.room(), 8)) + tag) })
+		}
+		n.await(n.patience(), n.ask(m, "to time its bits").answered)
+		for _, b := range n.heard {
+			falls := fallingEdges(b.Value)
+			last := len(falls) - 1
+			edges := n.edges(b.Start.Earliest, b.Start.Latest+9*n.bench.BitTime())
+			if b.Overlapped || last == 0 || len(edges) <= 2*last {
+				continue
+			}
+			span, doubt, bitCount = span+edges[2*last].At-edges[0].At, doubt+2*n.bench.Scope.Uncertainty(), bitCount+falls[last]
+		}
+	}
+	rate, nominal := float64(bitCount)/span.Seconds(), float64(n.bench.Baud)
+	return verdict.Measurement{
+		Name: "bit rate", Unit: "baud", Value: rate, Uncertainty: rate * doubt.Seconds() / span.Seconds(),
+		Min: new(nominal * 0.97), Max: new(nominal * 1.03),
+	}
+}
+
+// fallingEdges returns the bit times at which the line falls in a byte, the start bit being 0.
+func fallingEdges(value byte) []int {
+	falls := []int{0}
+	for bit := 1; bit < 8; bit++ {
+		if value>>(bit-1)&3 == 1 {
+			falls = append(falls, bit+1)
+		}
+	}
+	return falls
+}

@@ -1,0 +1,139 @@
+package wbtv
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	. "github.com/onsi/gomega"
+
+	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/verdict"
+	"github.com/wirecert/wirecert/reference/wbtv"
+	"github.com/wirecert/wirecert/suites/internal/spec"
+)
+
+// loopJitter is about what a firmware's main loop adds to a fixed wait by itself.
+const loopJitter = 50 * time.Microsecond
+
+var backoffSpecs = []spec.Case{
+	spec.It("least-wait", "waits the declared least time on an idle bus", checks(leastWaitKept), func(n *node) {
+		shortest, began := harness.Exactly(harness.Never), n.now()
+		for trial := 0; trial < 40 || trial < 160 && n.now()-began < 10*time.Second; trial++ {
+			if wait := n.firstWait(trial%2 == 1); wait.Mid() < shortest.Mid() {
+				shortest = wait
+			}
+			if shortest.Latest < n.MinBackoff {
+				n.shortestWait = shortest.Earliest
+				break
+			}
+		}
+		Expect(atLeast("shortest idle wait", shortest, n.MinBackoff)).To(spec.BeWithinLimits("the limit is the first value of backoff in the device file"))
+	}),
+
+	// 40 waits that are uniform over the declared range fail this less than once in 10^14 runs.
+	spec.It("random-wait", "picks its wait at random", checks(waitRandom), func(n *node) {
+		var waits []harness.Span
+		for range 40 {
+			waits = append(waits, n.firstWait(true))
+		}
+		slices.SortFunc(waits, func(a, b harness.Span) int { return cmp.Compare(a.Mid(), b.Mid()) })
+		const outliers = 3
+		spread := waits[len(waits)-1-outliers].Sub(waits[outliers])
+		least := max(loopJitter, (n.MaxBackoff-n.MinBackoff)/4)
+		Expect(atLeast("spread of the idle waits", spread, least)).To(spec.BeWithinLimits(
+			fmt.Sprintf("the limit is a quarter of the backoff range in the device file, and at least %v", loopJitter)))
+	}),
+
+	spec.It("bus-held-low", "does not start while the bus is held low", checks(carrierSensed, injector), func(n *node) {
+		// A bench that sees only the bus sees the device when it lets go, so it lets go at many moments.
+		for trial := range 17 {
+			length := n.MinBackoff + (n.contact.slowest+n.MaxBackoff)*time.Duration(trial)/15
+			if trial == 16 {
+				length += 250 * time.Millisecond
+			}
+			n.undisturbed(func() bool {
+				r := n.provoke(n.simple(), nil)
+				pulse := n.hold(length)
+				Expect(n.startsBetween(pulse.Start.Latest+2*n.bench.BitTime(), pulse.End.Earliest)).To(beNone("while the bus is held low"))
+				return n.expectAnswerOnceFree(r)
+			})
+		}
+	}),
+
+	spec.It("bus-carries-frame", "does not start during another frame, even one that is mostly high", checks(carrierSensed), func(n *node) {
+		other := n.encode(message(foreignChannel, strings.Repeat("\xff", min(max(n.MaxMessage-echoOverhead, 6), 24))))
+		trailer := slices.Repeat(other, 1+int((n.contact.slowest+n.MaxBackoff)/n.bench.ByteTime(len(other))))
+		trials := 12
+		if n.MinBackoff <= 9*n.bench.BitTime() { // only its shortest waits fit in the gaps of such a frame
+			trials = 150
+		}
+		for range trials {
+			n.undisturbed(func() bool {
+				r := n.provoke(n.simple(), trailer)
+				Expect(n.startsBetween(r.sent.Start.Latest+n.bench.ByteTime(1), n.now()-n.bench.BitTime())).To(beNone("during another frame"))
+				return n.expectAnswerOnceFree(r)
+			})
+		}
+	}),
+
+	spec.It("wait-restarts", "starts its wait again each time the bus is used", checks(waitRestarted, injector), func(n *node) {
+		gap := n.leastWait() * 3 / 4
+		pulses := min(2+int((n.contact.slowest+n.MaxBackoff)/gap), 2000)
+		for range 6 {
+			n.undisturbed(func() bool {
+				r := n.provoke(n.simple(), nil)
+				for i := 0; i < pulses && len(n.heard) == 0; i++ {
+					n.hold(9 * n.bench.BitTime())
+					n.listen(gap)
+				}
+				wait, ok := n.waitAfter(r)
+				if ok {
+					Expect(atLeast("idle wait after the last use of the bus", wait, n.leastWait())).To(spec.BeWithinLimits(""))
+				}
+				return ok
+			})
+		}
+	}),
+
+	spec.It("contention", "gets its messages through among other nodes, and lets theirs through", checks(busShared, peers), func(n *node) {
+		contest := n.startContest(3)
+		defer contest.end()
+		for range 16 {
+			n.undisturbed(func() bool {
+				finding, undisturbed := contest.round()
+				Expect(finding).To(spec.BeUnblemished())
+				return undisturbed
+			})
+		}
+		n.Say("%d messages from 3 other nodes", contest.published)
+	}),
+
+	spec.It("hears-while-waiting", "takes a frame that arrives while it waits to send", checks(hearsWhileDue), func(n *node) {
+		for range 4 {
+			first, second := n.simple(), n.simple()
+			wire := slices.Concat(n.encode(first), n.busy(n.contact.slowest), n.encode(second))
+			both := exchange{what: "a second request while the first answer is due", wire: wire, allow: []wbtv.Message{first}, want: []wbtv.Message{second}}
+			if n.probe == nil {
+				Expect(n).To(pass(both))
+			} else if both.allow, both.want = nil, []wbtv.Message{first, second}; n.run(both) != nil {
+				n.Inconclusive("two probes got one answer, but one answer may serve for both")
+			}
+		}
+	}),
+}
+
+func atLeast(name string, value harness.Span, least time.Duration) verdict.Measurement {
+	return verdict.Measurement{Name: name, Value: value.Mid().Seconds(), Uncertainty: value.Uncertainty().Seconds(), Unit: "s", Min: new(least.Seconds())}
+}
+
+func beNone(when string) spec.Matcher[[]harness.Byte] {
+	return func(starts []harness.Byte) *spec.Finding {
+		if len(starts) == 0 {
+			return nil
+		}
+		return &spec.Finding{Expected: "no start " + when, Observed: fmt.Sprintf("one at %.6f s", starts[0].Start.Mid().Seconds())}
+	}
+}

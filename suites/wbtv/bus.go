@@ -1,0 +1,122 @@
+package wbtv
+
+import (
+	"time"
+
+	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/reference/wbtv"
+	"github.com/wirecert/wirecert/suites/internal/spec"
+)
+
+// busy is bytes that keep the bus in use for a while. Zeros hold it low nine tenths of the time,
+// which any kind of carrier sense notices.
+func (n *node) busy(length time.Duration) []byte { return make([]byte, 1+length/n.bench.ByteTime(1)) }
+
+// provoke sends a request with trailer hard on its heels. It comes after a random pause, so that a
+// device that takes its randomness from a timer is not caught in step with the rig.
+func (n *node) provoke(m wbtv.Message, trailer []byte) *request {
+	return n.provokeAfter(m, trailer, func() {})
+}
+
+func (n *node) provokeAfter(m wbtv.Message, trailer []byte, prepare func()) *request {
+	n.listen(n.bench.ByteTime(2) + time.Duration(n.Random.Int64N(int64(n.bench.ByteTime(2)))))
+	n.takeTurn()
+	n.closeRequests()
+	prepare()
+	r := n.expect(m)
+	r.contested = true
+	r.sent = n.write(append(n.encode(m), trailer...), "")
+	n.listen(0)
+	return r
+}
+
+func (n *node) hold(length time.Duration) harness.Pulse {
+	n.remark("bus held low for %v", length.Round(time.Microsecond))
+	pulse, err := n.bench.Injector.Hold(length)
+	n.Check(err)
+	n.lastActive, n.ledger.sentUntil = n.now(), n.now()
+	return pulse
+}
+
+// startsBetween returns the bytes with which the device began to send between two times.
+func (n *node) startsBetween(from, to time.Duration) (starts []harness.Byte) {
+	n.listen(to + n.bench.ByteTime(1) - n.now()) // a byte is only heard at its end
+	for i, b := range n.heard {
+		if b.Start.Earliest > from && b.Start.Latest < to && (i == 0 || afterGap(n.heard[i-1].Start, b.Start, n.bench.ByteTime(1))) {
+			starts = append(starts, b)
+		}
+	}
+	return starts
+}
+
+// startedFirst reports whether the device had begun something of its own before it could see r.
+func (n *node) startedFirst(r *request) bool {
+	return len(n.heard) > 0 && n.heard[0].Start.Earliest <= r.sent.Start.Latest+n.bench.ByteTime(1)
+}
+
+// expectAnswerOnceFree makes sure that a device that held back had something to hold back.
+func (n *node) expectAnswerOnceFree(r *request) (undisturbed bool) {
+	watch := n.watch()
+	if n.await(n.patience(), r.answered) || r.sent.Garbled {
+		return !r.sent.Garbled
+	}
+	if watch.holds() {
+		return false
+	}
+	n.sync()
+	n.Broken(spec.Finding{Expected: n.describeAnswer(r.message) + " once the bus is free", Observed: "none"})
+	return false
+}
+
+// idleBefore is how long the bus had been high when a byte started.
+func (n *node) idleBefore(b harness.Byte) harness.Span {
+	from := b.Start.Earliest - n.patience() - 64*n.MaxBackoff
+	edges := n.edges(from, b.Start.Earliest)
+	if len(edges) == 0 {
+		return b.Start.Sub(harness.Exactly(from))
+	}
+	last, doubt := edges[len(edges)-1], n.bench.Scope.Uncertainty()
+	if !last.High {
+		return harness.Span{}
+	}
+	return b.Start.Sub(harness.Span{Earliest: last.At - doubt, Latest: last.At + doubt})
+}
+
+// waitAfter measures the idle wait before the first thing that the device sends after r.
+func (n *node) waitAfter(r *request) (wait harness.Span, undisturbed bool) {
+	watch := n.watch()
+	if !n.await(n.patience(), func() bool { return len(n.heard) > 0 }) && !watch.stall() {
+		n.sync()
+		n.NotTested("it sent nothing once the bus was free (see %s)", carrierSensed.ID)
+	}
+	if len(n.heard) == 0 || n.startedFirst(r) {
+		return wait, false
+	}
+	wait = n.idleBefore(n.heard[0])
+	n.remark("it started after %v of idle bus", wait.Mid())
+	n.await(n.patience(), r.answered)
+	return wait, true
+}
+
+// firstWait measures one wait before a first attempt. After a busy spell that is the wait alone;
+// otherwise the time that the device takes to work out its answer may be in it.
+func (n *node) firstWait(afterBusySpell bool) (wait harness.Span) {
+	var trailer []byte
+	if afterBusySpell {
+		trailer = n.busy(n.contact.slowest)
+	}
+	n.undisturbed(func() (ok bool) {
+		wait, ok = n.waitAfter(n.provoke(n.simple(), trailer))
+		return ok
+	})
+	return wait
+}
+
+// leastWait is the declared least wait. For a device that is known to cut it short, it is less
+// than that device's own, so that the one slip does not fail the other requirements too.
+func (n *node) leastWait() time.Duration {
+	if n.shortestWait/2 > 2*n.bench.BitTime() {
+		return n.shortestWait / 2
+	}
+	return n.MinBackoff
+}

@@ -1,0 +1,204 @@
+package wbtv
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/reference/wbtv"
+	"github.com/wirecert/wirecert/suites/internal/spec"
+)
+
+// contact is what the rig learns about the device before it judges it.
+type contact struct {
+	made bool
+	// slowest is the longest that it took to start answering a simple request.
+	slowest time.Duration
+	// lull is how long a pause has to be for any answer to have started.
+	lull time.Duration
+	// alwaysFlawed means that even its simplest answers end wrongly.
+	alwaysFlawed bool
+	// repeatsItself means that it answers even the simplest requests twice.
+	repeatsItself bool
+
+	lastSent   []byte
+	echoed     bool // the bench took the rig's own bytes out of what it heard
+	loopedBack bool
+	firstValid []byte
+}
+
+func (c *contact) observe(h heard) {
+	c.loopedBack = c.loopedBack || bytes.Equal(h.wire, c.lastSent)
+	if h.valid && c.firstValid == nil {
+		c.firstValid = h.wire
+	}
+}
+
+// Begin makes sure that the device is there.
+func (n *node) Begin(t *spec.Trial, troubled bool) {
+	n.Trial = t
+	switch {
+	case !n.contact.made:
+		n.tags = t.Random.IntN(1 << 16)
+		n.makeContact()
+	case troubled && n.bench.Reset != nil:
+		n.reset()
+	case troubled && !n.hail():
+		n.EndRun("it no longer answers, and the device file has no [reset]")
+	}
+}
+
+// Notes tells of what a reader of the verdicts would not expect.
+func (n *node) Notes() (notes []string) {
+	if n.dialect.slip != "" && n.contact.made {
+		notes = append(notes, "The device answers only when "+n.dialect.slip+". The rig went along with that, so that the other cases could run.")
+	}
+	if n.Time == wbtv.NoTime && n.clock.sent > 0 {
+		notes = append(notes, `The device sends TIME, which was not judged because it declares time = "none".`)
+	}
+	if n.clock.everSet && n.device.Link.Port != "" {
+		notes = append(notes, "The rig has set the device's clock to made-up times. Reset it before you use it.")
+	}
+	return notes
+}
+
+func (n *node) reset() {
+	n.remark("reset")
+	if n.scanner.inFrame() {
+		n.scanner.open.collided = true // the rig is what cuts it off
+	}
+	n.scanner.cut()
+	if err := n.bench.Reset(); err != nil {
+		n.Check(fmt.Errorf("the reset failed: %w", err))
+	}
+	n.record.joining = n.bench.JoinedLate
+	n.clock.forget()
+	if !n.hail() {
+		n.EndRun("it did not answer within %v of a reset (timing.boot)", n.device.Boot)
+	}
+}
+
+// hail keeps asking for as long as the device may take to boot.
+func (n *node) hail() bool {
+	var calls []*request
+	answered := func() bool { return slices.ContainsFunc(calls, (*request).answered) }
+	deadline := n.now() + n.device.Boot + 6*n.bench.Grace
+	for tried := 0; !answered(); tried++ {
+		if n.now() > deadline && tried >= markersToDeath+2 {
+			return false
+		}
+		calls = append(calls[max(0, len(calls)-requestsRemembered):], n.ask(n.simple(), "are you there?"))
+		n.awaitBriefly(answered)
+	}
+	n.sync()
+	if n.probe != nil { // answers to the earlier calls may still be coming
+		n.listen(n.patience())
+	}
+	n.closeRequests()
+	n.ledger.unasked = nil
+	return true
+}
+
+// awaitBriefly is not stretched by what the device sends, which may be endless noise.
+func (n *node) awaitBriefly(done func() bool) bool {
+	until := n.now() + n.patience() - n.bench.Grace + n.bench.ByteTime(64)
+	for !done() && n.receive(until) {
+	}
+	return done()
+}
+
+func (n *node) makeContact() {
+	n.contact.lull = n.bench.ByteTime(4)
+	if !n.hail() && !n.findDialect() {
+		n.EndRun("%s", n.diagnose())
+	}
+	if n.Duplex && n.contact.loopedBack {
+		n.EndRun(`the rig hears its own bytes, so this is a bus and not a duplex link: write medium = "bus"`)
+	}
+	const samples = 6
+	flawed := 0
+	for range samples {
+		marker, _ := n.sync()
+		sentUntil := marker.sent.Start.Earliest
+		if n.bench.HasUART {
+			sentUntil += n.bench.ByteTime(len(n.encode(marker.message)))
+		}
+		n.contact.slowest = max(n.contact.slowest, min(marker.answer.start.Latest-sentUntil, n.patience()-n.bench.Grace))
+		if !marker.answer.valid {
+			flawed++
+		}
+	}
+	n.contact.lull += n.contact.slowest * 5 / 4
+	if !n.Duplex {
+		n.contact.lull += n.MaxBackoff
+	}
+	n.contact.alwaysFlawed, n.contact.repeatsItself = flawed > samples/2, n.record.repeated.count > 0
+	if n.probe != nil {
+		n.vetProbe()
+	}
+	n.contact.made = true
+}
+
+// vetProbe makes sure that an answer means that the probe was taken.
+func (n *node) vetProbe() {
+	// Answers look alike, so only time tells a wrongful one from the marker's.
+	n.contact.lull = max(n.contact.lull, min(n.device.Reply, max(3*n.contact.lull, 50*time.Millisecond)))
+	n.listen(max(time.Second, n.patience()))
+	if extra := n.ledger.unasked; extra != nil {
+		n.EndRun("the probe needs exactly one answer each time, but %s also came unasked: choose another probe, or narrow it with expect_data", trace.Quote(extra.wire))
+	}
+}
+
+// findDialect looks for a wrong checksum that the device answers, and goes on with that.
+func (n *node) findDialect() bool {
+	declared := n.dialect
+	for _, n.dialect = range knownSlips(n.Order) {
+		for range 2 {
+			n.closeRequests()
+			call := n.ask(n.simple(), "in case "+n.dialect.slip)
+			if n.awaitBriefly(call.answered) && !n.answersIn(declared) {
+				return true
+			} else if call.answered() { // it was only slow to boot
+				n.dialect = declared
+				return n.hail()
+			}
+		}
+	}
+	n.dialect = declared
+	return false
+}
+
+func (n *node) answersIn(d dialect) bool {
+	defer func(kept dialect) { n.dialect = kept }(n.dialect)
+	n.dialect = d
+	for range 2 {
+		if n.await(n.patience(), n.ask(n.simple(), "the declared checksum again").answered) {
+			return true
+		}
+	}
+	return false
+}
+
+// diagnose names the likely reason why the device never answered.
+func (n *node) diagnose() string {
+	n.scanner.cut()
+	switch r := n.record; {
+	case n.contact.loopedBack:
+		return "all that comes back is the rig's own frames: this is a loopback (TX wired to RX, or a program that copies its input), not a WBTV node"
+	case r.bytes == 0 && n.contact.echoed:
+		return "the rig hears its own bytes and nothing else: the wire is a loopback, or the node on it is mute (check its power, its TX and the baud rate)"
+	case r.bytes == 0:
+		return fmt.Sprintf("the device is mute: not one byte came in %v. Check its power, the wiring and the baud rate (%d), and that it has the test application or a [probe]; if it is slow to start, raise timing.boot",
+			n.now().Round(time.Second), n.bench.Baud)
+	case n.ledger.unasked != nil && n.probe == nil:
+		return "the device answers, but not with what it was sent: " + trace.Quote(n.ledger.unasked.wire) + ". Mend its test application"
+	case n.contact.firstValid != nil && n.probe != nil:
+		return "the device sends good frames, such as " + trace.Quote(n.contact.firstValid) + ", but not the answer that [probe] expects"
+	case n.contact.firstValid != nil:
+		return "the device sends good frames, such as " + trace.Quote(n.contact.firstValid) + ", but does not answer on wc/back: add the test application, or declare a [probe]"
+	}
+	return fmt.Sprintf("the device sends noise: %d bytes and no WBTV frame, starting %s. Check the baud rate (%d) and the protocol",
+		n.record.bytes, trace.Quote(n.record.opening), n.bench.Baud)
+}

@@ -1,0 +1,165 @@
+package wbtv
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"github.com/wirecert/wirecert/reference/wbtv"
+)
+
+const (
+	alphabet     = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
+	controlBytes = "!~\n\\"
+	tagSize      = 3
+	// echoOverhead is the size of an echo request with no data.
+	echoOverhead = len(wbtv.EchoChannel) + 3
+	// foreignChannel is one that no device under test listens to.
+	foreignChannel = "wc/none"
+)
+
+func message(channel string, segments ...string) wbtv.Message {
+	m := wbtv.Message{Channel: []byte(channel)}
+	for _, segment := range segments {
+		m.Segments = append(m.Segments, []byte(segment))
+	}
+	return m
+}
+
+func echo(segments ...string) wbtv.Message { return message(wbtv.EchoChannel, segments...) }
+
+// echoOf is the test application's answer to m.
+func echoOf(m wbtv.Message) wbtv.Message {
+	return wbtv.Message{Channel: append([]byte(wbtv.BackChannel), bytes.TrimPrefix(m.Channel, []byte(wbtv.EchoChannel))...), Segments: m.Segments}
+}
+
+// body is what the checksum covers.
+func body(m wbtv.Message) []byte {
+	return slices.Concat(m.Channel, []byte{wbtv.Separator}, bytes.Join(m.Segments, []byte{wbtv.Separator}))
+}
+
+func sameMessage(a, b wbtv.Message) bool {
+	return bytes.Equal(a.Channel, b.Channel) && slices.EqualFunc(a.Segments, b.Segments, bytes.Equal)
+}
+
+// A dialect is a way of working out the two bytes before the newline.
+type dialect struct {
+	// slip says how it differs from the declared checksum.
+	slip string
+	sum  func(wbtv.Message) [2]byte
+}
+
+func declaredDialect(order wbtv.ChecksumOrder) dialect {
+	return dialect{sum: func(m wbtv.Message) [2]byte { return m.Checksum().Bytes(order) }}
+}
+
+func innerTildesUnsummed(order wbtv.ChecksumOrder) dialect {
+	return dialect{"the tildes between segments are left out of the checksum", func(m wbtv.Message) [2]byte {
+		return message(string(m.Channel), string(bytes.Join(m.Segments, nil))).Checksum().Bytes(order)
+	}}
+}
+
+// knownSlips are the wrong checksums that would keep a device from answering at all.
+func knownSlips(order wbtv.ChecksumOrder) []dialect {
+	other := map[wbtv.ChecksumOrder]string{wbtv.FastFirst: "slow-first", wbtv.SlowFirst: "fast-first"}[order]
+	return []dialect{
+		{`the checksum bytes are swapped (checksum_order = "` + other + `" tests that reading)`, declaredDialect(1 - order).sum},
+		{"the tilde is left out of the checksum", func(m wbtv.Message) [2]byte {
+			return wbtv.Checksum{}.Add(m.Channel...).Add(bytes.Join(m.Segments, nil)...).Bytes(order)
+		}},
+		{`the "!" is counted in the checksum`, func(m wbtv.Message) [2]byte {
+			return wbtv.Checksum{}.Add(wbtv.Start).Add(body(m)...).Bytes(order)
+		}},
+		{"the checksum is taken modulo 255", func(m wbtv.Message) [2]byte {
+			var slow, fast int
+			for _, b := range body(m) {
+				slow = (slow + int(b)) % 255
+				fast = (fast + slow) % 255
+			}
+			return wbtv.Checksum{Fast: byte(fast), Slow: byte(slow)}.Bytes(order)
+		}},
+	}
+}
+
+// frameWith encodes m with any checksum, and with the escaping that escape does.
+func frameWith(m wbtv.Message, sum [2]byte, escape func(dst, data []byte) []byte) []byte {
+	wire := escape([]byte{wbtv.Start}, m.Channel)
+	for _, segment := range m.Segments {
+		wire = escape(append(wire, wbtv.Separator), segment)
+	}
+	return append(escape(wire, sum[:]), wbtv.End)
+}
+
+func withSum(m wbtv.Message, sum [2]byte) []byte { return frameWith(m, sum, wbtv.AppendEscaped) }
+
+func escapeEverything(dst, data []byte) []byte {
+	for _, b := range data {
+		dst = append(dst, wbtv.Escape, b)
+	}
+	return dst
+}
+
+// encode is m as the device takes it.
+func (n *node) encode(m wbtv.Message) []byte { return withSum(m, n.dialect.sum(m)) }
+
+// tag returns letters and digits that no recent message has had.
+func (n *node) tag(size int) string {
+	n.tags++
+	text := make([]byte, size)
+	for i, rest := 0, n.tags; i < size; i, rest = i+1, rest/len(alphabet) {
+		text[i] = alphabet[rest%len(alphabet)]
+	}
+	return string(text)
+}
+
+// plain tries tags until the message and its echo have dull checksums, so that a slip with
+// awkward ones fails only the cases that are about them.
+func (n *node) plain(build func(tag string) wbtv.Message) wbtv.Message {
+	const printableTries = 500
+	for try := 0; ; try++ {
+		m := build(n.tag(tagSize))
+		dull := func(sum [2]byte) bool {
+			return sum[0] != sum[1] && !slices.ContainsFunc(sum[:], func(b byte) bool {
+				return wbtv.IsControl(b) || b < ' ' || b > '~' && try < printableTries
+			})
+		}
+		if dull(n.dialect.sum(m)) && dull(n.dialect.sum(echoOf(m))) || try > 4*printableTries {
+			return m
+		}
+	}
+}
+
+// simple is a new request that any working device answers.
+func (n *node) simple() wbtv.Message {
+	if n.probe != nil {
+		return n.probe.request
+	}
+	return n.plain(func(tag string) wbtv.Message { return echo(tag) })
+}
+
+// room is how much data fits in an echo request beside a tag.
+func (n *node) room() int { return n.MaxMessage - echoOverhead - tagSize }
+
+func allByteValues() []byte {
+	all := make([]byte, 256)
+	for i := range all {
+		all[i] = byte(i)
+	}
+	return all
+}
+
+// everyByte is all 256 values, in pieces that fit an echo request with room to spare.
+func (n *node) everyByte() []string {
+	var pieces []string
+	for piece := range slices.Chunk(allByteValues(), min(n.room()/2, 24)) {
+		pieces = append(pieces, string(piece))
+	}
+	return pieces
+}
+
+func letters(size int) string { return strings.Repeat(alphabet, size/len(alphabet)+1)[:size] }
+
+// echoOfSize is an echo request whose Size is exactly size.
+func (n *node) echoOfSize(size int) wbtv.Message {
+	return n.plain(func(tag string) wbtv.Message { return echo(letters(size-echoOverhead-tagSize) + tag) })
+}

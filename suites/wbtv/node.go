@@ -1,0 +1,179 @@
+package wbtv
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/devicefile"
+	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/suites/internal/spec"
+)
+
+const (
+	// heardLimit bounds the bytes kept since the rig last spoke.
+	heardLimit = 1 << 14
+	// overrunLimit is how long a device that keeps sending can stretch one wait.
+	overrunLimit = 5 * time.Second
+)
+
+// node is the device under test, as a spec sees it.
+type node struct {
+	Settings
+	*spec.Trial
+	bench  *harness.Bench
+	device devicefile.Device
+
+	contact contact
+	dialect dialect
+	tags    int
+
+	scanner scanner
+	// heard has the device's bytes since the rig last took its turn.
+	heard      []harness.Byte
+	lastActive time.Duration // of anyone on the device's wire
+
+	ledger ledger
+	record record
+	clock  deviceClock
+	// shortestWait is the shortest first wait seen, once that is known to be too short.
+	shortestWait time.Duration
+}
+
+func newNode(settings Settings, bench *harness.Bench, device devicefile.Device) *node {
+	n := &node{Settings: settings, bench: bench, device: device, dialect: declaredDialect(settings.Order)}
+	n.scanner = scanner{byteTime: bench.ByteTime(1), finished: n.take}
+	n.record.joining = bench.JoinedLate
+	return n
+}
+
+func (n *node) now() time.Duration { return n.bench.Clock.Now() }
+
+// patience is how long the device has to start answering.
+func (n *node) patience() time.Duration {
+	patience := n.device.Reply + 2*n.bench.Latency + n.bench.ByteTime(2) + n.bench.Grace
+	if !n.Duplex {
+		patience += 2 * n.MaxBackoff
+	}
+	return patience
+}
+
+// receive takes one byte, and returns false if none came in time.
+func (n *node) receive(until time.Duration) bool {
+	b, ok, err := n.bench.Link.Receive(until)
+	n.Check(err)
+	if !ok {
+		return false
+	}
+	n.lastActive = n.now()
+	if len(n.heard) < heardLimit {
+		n.heard = append(n.heard, b)
+	}
+	n.record.takeByte(b)
+	n.scanner.feed(b)
+	return true
+}
+
+// listen lets time pass.
+func (n *node) listen(length time.Duration) {
+	for until := n.now() + length; n.receive(until); {
+	}
+}
+
+// await listens until done. Time that the device spends sending does not count against it, nor
+// does time for which the host stalls, and a frame that has begun may finish.
+func (n *node) await(patience time.Duration, done func() bool) bool {
+	stalledBefore := n.bench.Clock.Stalled()
+	stalled := func() time.Duration { return min(n.bench.Clock.Stalled()-stalledBefore, overrunLimit) }
+	deadline := n.now() + patience
+	limit := deadline + overrunLimit + n.bench.ByteTime(8*n.MaxMessage)
+	for !done() {
+		until, allowed := deadline, stalled()
+		if n.scanner.inFrame() {
+			until = max(until, n.lastActive+n.patience())
+		}
+		if n.receive(min(until, limit) + allowed) {
+			deadline += n.bench.ByteTime(1)
+		} else if stalled() == allowed {
+			return false
+		}
+	}
+	return true
+}
+
+// takeTurn waits until the rig may send without running into the device.
+func (n *node) takeTurn() {
+	guard := n.bench.ByteTime(2)
+	if n.Duplex && n.bench.HasUART {
+		n.listen(n.lastActive + guard - n.now())
+	}
+	limit := n.now() + n.patience() + overrunLimit + n.bench.ByteTime(8*n.MaxMessage)
+	for !n.Duplex {
+		until := max(n.now(), n.lastActive+guard)
+		if n.scanner.inFrame() {
+			until = n.lastActive + n.patience()
+		}
+		if n.now() > limit {
+			n.Died(fmt.Sprintf("it has not let the bus go idle for over %v", overrunLimit))
+		}
+		if !n.receive(until) && !n.byteUnderWay() {
+			n.scanner.cut() // what it broke off by itself must not pass for a collision with the rig
+			break
+		}
+	}
+	n.heard = n.heard[:0]
+}
+
+// byteUnderWay reports whether a byte has begun that the UART has not delivered yet.
+func (n *node) byteUnderWay() bool {
+	if n.bench.Scope == nil || len(n.edges(n.now()-n.bench.ByteTime(1), n.now()+1)) == 0 {
+		return false
+	}
+	n.lastActive = n.now()
+	return true
+}
+
+func (n *node) edges(from, to time.Duration) []harness.Edge {
+	edges, err := n.bench.Scope.Edges(from, to)
+	n.Check(err)
+	return edges
+}
+
+// write sends at once, whatever is on the wire.
+func (n *node) write(wire []byte, note string) harness.Sent {
+	n.Trace.Add(n.now(), trace.ToDevice, wire, note)
+	n.contact.lastSent = wire
+	sent, err := n.bench.Link.Send(wire)
+	n.Check(err)
+	n.contact.echoed = n.contact.echoed || sent.Echoed
+	if n.ledger.sentUntil = n.now(); !n.Duplex {
+		n.lastActive = n.now()
+	}
+	if sent.Garbled {
+		n.remark("that did not go out undisturbed")
+	}
+	return sent
+}
+
+func (n *node) send(wire []byte, note string) harness.Sent {
+	n.takeTurn()
+	return n.write(wire, note)
+}
+
+func (n *node) remark(format string, args ...any) {
+	n.Trace.Add(n.now(), trace.Remark, nil, fmt.Sprintf(format, args...))
+}
+
+// take is told of each piece that the device has sent.
+func (n *node) take(p *piece) {
+	if p.collided {
+		n.Trace.Add(p.start.Mid(), trace.FromDevice, p.wire, "collided")
+		n.noteChatter(p)
+		return
+	}
+	h := n.interpret(p)
+	answers := n.enter(h)
+	n.Trace.Add(p.start.Mid(), trace.FromDevice, p.wire, n.audit(h, answers))
+	n.contact.observe(h)
+	n.clock.observe(h)
+}

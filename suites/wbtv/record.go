@@ -1,0 +1,160 @@
+package wbtv
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/reference/wbtv"
+	"github.com/wirecert/wirecert/suites/internal/spec"
+)
+
+// reservedChannels are the short names that WBTV has given a meaning.
+var reservedChannels = []string{
+	"TIME", "NAME", "MYNAME", "STATUS", "INFO", "SCAN", "SERV", "STAGE", "RAND", "TZOS", "TZRQ", "LCTZ", "NOTE", "EVENT",
+}
+
+// record is what the audits know of everything that the device has sent.
+type record struct {
+	bytes, frames int
+	opening       []byte
+	// joining is true while the next piece may be the end of something that began before the rig
+	// was listening, or the glitch of a reset.
+	joining bool
+	// brokenOff is true if the last piece was cut short, so that the next may be the rest of it.
+	brokenOff bool
+
+	malformed, wrongSum, tildesUnsummed, shortName, shortStamp, repeated, badStop blemish
+	emptyNames                                                                    int
+}
+
+// A blemish is one kind of thing seen wrong: how often, and the first time.
+type blemish struct {
+	count int
+	first spec.Finding
+	piece *piece
+}
+
+func (r *record) note(b *blemish, h heard, f spec.Finding) {
+	if b.count++; b.count == 1 {
+		b.first, b.piece = f, h.piece
+	}
+}
+
+func (r *record) takeByte(b harness.Byte) {
+	if r.bytes++; len(r.opening) < 24 {
+		r.opening = append(r.opening, b.Value)
+	}
+	if b.BadStop && !b.Overlapped {
+		r.note(&r.badStop, heard{piece: &piece{wire: []byte{b.Value}, start: b.Start}}, spec.Finding{
+			Expected: "a stop bit after 8 data bits", Observed: fmt.Sprintf("a low line there, in the byte 0x%02x", b.Value),
+			Hint: "it may be sending a parity bit",
+		})
+	}
+}
+
+// finding returns the first time, and puts it in the trace of the case that reports it.
+func (n *node) finding(b blemish) *spec.Finding {
+	if b.count == 0 {
+		return nil
+	}
+	n.Trace.Add(b.piece.start.Mid(), trace.FromDevice, b.piece.wire, "the first that was wrong")
+	b.first.Observed += fmt.Sprintf(" at %.3f s", b.piece.start.Mid().Seconds())
+	if b.count > 1 {
+		b.first.Observed += fmt.Sprintf(", and %d more", b.count-1)
+	}
+	return &b.first
+}
+
+// audit enters a piece in the record, and returns a note for the trace.
+func (n *node) audit(h heard, answers *request) string {
+	r := &n.record
+	joining, flaw := r.joining, n.flawInForm(h, answers)
+	if r.joining, r.brokenOff = false, flaw != "" && !h.closed; flaw != "" {
+		// A piece that the rig joined can start at an escaped "!", but then does not parse.
+		if joining && (!n.contact.made || len(h.wire) <= 2) {
+			return "began before the rig was listening"
+		}
+		r.note(&r.malformed, h, spec.Finding{Expected: "nothing but well-formed frames", Observed: flaw + ", " + trace.Quote(h.wire)})
+		return flaw
+	}
+	if !h.parsed {
+		return ""
+	}
+	r.frames++
+	switch channel := string(h.message.Channel); {
+	case channel == "":
+		r.emptyNames++
+	case channel == wbtv.TimeChannel && len(h.message.Segments[0]) < wbtv.StampSize:
+		r.note(&r.shortStamp, h, spec.Finding{
+			Expected: "at least 14 bytes in a TIME", Observed: fmt.Sprintf("%d, in %s", len(h.message.Segments[0]), trace.Quote(h.wire)),
+		})
+	case len(channel) <= 6 && !slices.Contains(reservedChannels, channel) && h.usable:
+		r.note(&r.shortName, h, spec.Finding{Expected: "channel names of 7 bytes or more", Observed: trace.Quote(h.message.Channel)})
+	}
+	if h.valid {
+		return ""
+	}
+	n.auditChecksum(h)
+	return "wrong checksum"
+}
+
+// flawInForm is empty for a well-formed frame, and for a lone "!", which is how some senders
+// make sure of a fresh start.
+func (n *node) flawInForm(h heard, answers *request) string {
+	isTime := h.parsed && string(h.message.Channel) == wbtv.TimeChannel
+	stampSize := len(h.body) - timeMessageSize + wbtv.StampSize
+	switch {
+	case !h.framed:
+		return "bytes outside a frame"
+	case !h.closed && len(h.body) == 0:
+		return ""
+	case !h.closed:
+		return "a frame that breaks off"
+	case !h.parsed:
+		return "a frame with no tilde and checksum"
+	case isTime && len(h.message.Segments) > 1 && stampSize == wbtv.StampSize:
+		return "a TIME with a bare tilde in it"
+	case h.valid || n.knownSlip(h) != "":
+		return ""
+	case n.validWithoutLastByte(h.piece):
+		return "a frame with a byte between its checksum and the newline"
+	case isTime && stampSize < wbtv.StampSize, answers == nil && (n.record.brokenOff || bytes.HasPrefix(h.body, []byte(wbtv.BackChannel))):
+		return "a garbled frame"
+	case answers != nil && n.probe == nil && !sameMessage(h.message, echoOf(answers.message)):
+		return "a frame that does not end in two checksum bytes and the newline"
+	}
+	return ""
+}
+
+func (n *node) validWithoutLastByte(p *piece) bool {
+	shorter := *p
+	shorter.body = p.body[:len(p.body)-1]
+	return n.interpret(&shorter).valid
+}
+
+func (n *node) knownSlip(h heard) string {
+	for _, d := range append([]dialect{innerTildesUnsummed(n.Order)}, knownSlips(n.Order)...) {
+		if d.sum(h.message) == h.sum {
+			return d.slip
+		}
+	}
+	return ""
+}
+
+func (n *node) auditChecksum(h heard) {
+	kind, slip := &n.record.wrongSum, n.knownSlip(h)
+	if slip == innerTildesUnsummed(n.Order).slip && !n.SingleSegment {
+		kind = &n.record.tildesUnsummed
+	}
+	finding := spec.Finding{
+		Expected: fmt.Sprintf("the checksum % x", h.message.Checksum().Bytes(n.Order)),
+		Observed: fmt.Sprintf("% x, in %s", h.sum, trace.Quote(h.wire)),
+	}
+	if slip != "" {
+		finding.Hint = "that is what comes out when " + slip
+	}
+	n.record.note(kind, h, finding)
+}
