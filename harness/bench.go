@@ -8,8 +8,6 @@ import "time"
 
 // A Bench is a device and the means to test it. An instrument that the bench lacks is nil.
 type Bench struct {
-	// Kind names the bench in the results: "simulated" or "serial".
-	Kind string
 	// Baud is the link's rate.
 	Baud int
 	// HasUART is false where no wire carries the bytes, as on a pty, so there is no rate to judge.

@@ -8,6 +8,12 @@ import (
 	"time"
 )
 
+// The range of baud rates that a link may have.
+const (
+	LeastBaud = 50
+	MostBaud  = 4_000_000
+)
+
 // A Device is the part of a device file that every protocol shares.
 type Device struct {
 	Name string
@@ -59,7 +65,7 @@ func (d *Device) readLink(t *Table) {
 		Port:      t.String("port", ""),
 		Command:   t.command("command", `["./node", "{port}"]`),
 		Reference: t.Bool("reference", false),
-		Baud:      t.Int("baud", 9600, 50, 4_000_000),
+		Baud:      t.Int("baud", 9600, LeastBaud, MostBaud),
 		Latency:   t.Duration("latency", 0, 10*time.Second),
 	}
 	if t.Has("uart") {

@@ -34,7 +34,7 @@ func Open(ctx context.Context, device devicefile.Device, shared bool) (*harness.
 	config := device.Link
 	local := config.Command != nil || isPty(config.Port)
 	out := &harness.Bench{
-		Kind: "serial", Baud: config.Baud, HasUART: !local, JoinedLate: config.Command == nil,
+		Baud: config.Baud, HasUART: !local, JoinedLate: config.Command == nil,
 		Latency: config.Latency, Grace: grace,
 	}
 	if config.UART != nil {

@@ -63,7 +63,7 @@ func Open(ctx context.Context, config Config) *harness.Bench {
 	b.devicePin.watch(b.tap)
 
 	out := &harness.Bench{
-		Kind: "simulated", Baud: config.Baud, HasUART: true,
+		Baud: config.Baud, HasUART: true,
 		Clock: b, Link: b, Scope: capture, Reset: b.reset, Close: func() error { return nil },
 	}
 	if config.Shared {

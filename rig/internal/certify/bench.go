@@ -1,0 +1,33 @@
+package certify
+
+import (
+	"context"
+
+	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/serial"
+	"github.com/wirecert/wirecert/harness/sim"
+	"github.com/wirecert/wirecert/reports"
+)
+
+// A bench is one way to put a subject under test.
+type bench struct {
+	kind string
+	open func(ctx context.Context, seed uint64) (*harness.Bench, error)
+	// describe, if set, adds what only this kind of bench knows to the results of a run.
+	describe func(*reports.Results)
+}
+
+// BenchKind names the bench that the subject runs on.
+func (s *Subject) BenchKind() string { return s.bench.kind }
+
+func (s *Subject) simulatedBench() bench {
+	return bench{kind: "simulated", open: func(ctx context.Context, seed uint64) (*harness.Bench, error) {
+		return sim.Open(ctx, sim.Config{Device: s.Board, Baud: s.Device.Link.Baud, Shared: s.plan.Shared, Seed: seed}), nil
+	}}
+}
+
+func (s *Subject) serialBench() bench {
+	return bench{kind: "serial", open: func(ctx context.Context, _ uint64) (*harness.Bench, error) {
+		return serial.Open(ctx, s.Device, s.plan.Shared)
+	}}
+}
