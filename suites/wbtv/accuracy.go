@@ -31,18 +31,29 @@ var accuracySpecs = []spec.Case{
 		}
 		// A coarse error lets any bench decide. A fine one leaves the device only its own allowance,
 		// and counts against it wherever the bench can tell.
-		resolution := 2*n.bench.Latency + n.bench.ByteTime(timeMessageSize) + 2*n.contact.slowest
-		coarse := n.judgeAccuracy(func() offsets { return n.against(n.set(n.madeUpTime(), max(0.5, 4*resolution.Seconds()))) })
+		gross := max(500*time.Millisecond, 4*(2*n.bench.Latency+n.bench.ByteTime(timeMessageSize)+2*n.contact.slowest))
+		coarse := n.judgeAccuracy(func() offsets { return n.against(n.set(n.madeUpTime(), gross.Seconds())) })
 		Expect(coarse).To(spec.BeWithinLimits(""))
 		var last setting
-		n.expectNotSeenOutside("it may be timing a TIME from its end, not from its start bit", func() offsets {
+		n.expectNotSeenOutside(gross, "it may be dating a TIME from its newline", func() offsets {
 			last = n.setFinely(last)
 			return n.against(last)
 		})
 		n.listen(4 * time.Second)
 		last.offered.likely = last.offered.certain // every reading shares it, so repeating them cannot average out a stall
-		n.expectNotSeenOutside("its clock may drift by more than it allows for", func() offsets {
+		n.expectNotSeenOutside(gross, "its clock may drift by more than it allows for", func() offsets {
 			return n.against(setting{last.offered, n.readTime()})
+		})
+	}),
+
+	spec.It("slow-frame", `dates a TIME from its "!", however slowly the rest comes`, checks(errorHonest, follower), func(n *node) {
+		n.freshFollower()
+		n.clock.pause = 300*time.Millisecond + 4*n.bench.Latency + n.bench.ByteTime(timeMessageSize)
+		defer func() { n.clock.pause = 0 }()
+		var last setting
+		n.expectNotSeenOutside(n.clock.pause, "it may be dating a TIME from its newline", func() offsets {
+			last = n.setFinely(last)
+			return n.against(last)
 		})
 	}),
 
@@ -70,12 +81,16 @@ var accuracySpecs = []spec.Case{
 
 	spec.It("worse-time", "ignores a TIME with more error than its own", checks(worseTimeIgnored), func(n *node) {
 		n.ensureSet(n.madeUpTime(), 1)
-		for _, factor := range []float64{1.5, 1e6} {
-			offer := n.offerBadWith(func(own timed) float64 { return own.MaxError()*factor + 0.002 }, wbtv.TimeChannel, asItIs)
+		smallMantissa := func(data []byte) []byte { return append(data[:12], byte(min(int(int8(data[12]))+8, math.MaxInt8)), 1) }
+		for _, worse := range []struct {
+			factor  float64
+			reshape func([]byte) []byte
+		}{{1.5, asItIs}, {1e6, asItIs}, {4, smallMantissa}} {
+			offer := n.offerBadWith(func(own timed) float64 { return own.MaxError()*worse.factor + 0.002 }, wbtv.TimeChannel, worse.reshape)
 			if offer.before.Exponent == math.MaxInt8 {
 				n.NotTested("it advertises so much error that no TIME is worse")
 			}
-			Expect(offer).To(beRefused(fmt.Sprintf("a TIME with %g times its error", factor)))
+			Expect(offer).To(beRefused(fmt.Sprintf("a TIME with %g times its error or more", worse.factor)))
 		}
 	}),
 
@@ -197,9 +212,10 @@ func (n *node) judgeAccuracy(read func() offsets) verdict.Measurement {
 	return *best
 }
 
-// expectNotSeenOutside is for readings that may be finer than the bench. It says so if they are.
-func (n *node) expectNotSeenOutside(hint string, read func() offsets) {
-	if m := n.judgeAccuracy(read); m.Judge() != verdict.Inconclusive {
+// expectNotSeenOutside is for readings that may be finer than the bench. It says so if they are,
+// and is inconclusive if the bench could even miss an offset as large as gross.
+func (n *node) expectNotSeenOutside(gross time.Duration, hint string, read func() offsets) {
+	if m := n.judgeAccuracy(read); m.Judge() != verdict.Inconclusive || 2*m.Uncertainty > gross.Seconds() {
 		Expect(m).To(spec.BeWithinLimits(hint))
 	} else {
 		n.Say("an offset of under %.0f ms beyond its advertised error would not show on this bench", math.Ceil(2*m.Uncertainty*1000))

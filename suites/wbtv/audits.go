@@ -68,10 +68,11 @@ var auditSpecs = []spec.Case{
 
 // drawVariedTraffic has the device send all sorts of bytes. Only the record judges them.
 func (n *node) drawVariedTraffic() {
-	if n.probe != nil {
+	if n.probe != nil || n.record.varied {
 		n.sync()
 		return
 	}
+	n.record.varied = true
 	for _, data := range n.everyByte() {
 		n.answers(echo(data))
 	}

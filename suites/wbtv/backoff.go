@@ -22,7 +22,7 @@ var backoffSpecs = []spec.Case{
 	spec.It("least-wait", "waits the declared least time on an idle bus", checks(leastWaitKept), func(n *node) {
 		shortest, began := harness.Exactly(harness.Never), n.now()
 		for trial := 0; trial < 40 || trial < 160 && n.now()-began < 10*time.Second; trial++ {
-			if wait := n.firstWait(trial%2 == 1); wait.Mid() < shortest.Mid() {
+			if wait, _ := n.firstWait(trial%2 == 1); wait.Mid() < shortest.Mid() {
 				shortest = wait
 			}
 			if shortest.Latest < n.MinBackoff {
@@ -37,7 +37,11 @@ var backoffSpecs = []spec.Case{
 	spec.It("random-wait", "picks its wait at random", checks(waitRandom), func(n *node) {
 		var waits []harness.Span
 		for range 40 {
-			waits = append(waits, n.firstWait(true))
+			wait, overBusyBus := n.firstWait(true)
+			if overBusyBus {
+				n.NotTested("it does not wait for the bus at all (see %s)", carrierSensed.ID)
+			}
+			waits = append(waits, wait)
 		}
 		slices.SortFunc(waits, func(a, b harness.Span) int { return cmp.Compare(a.Mid(), b.Mid()) })
 		const outliers = 3

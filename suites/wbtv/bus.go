@@ -100,16 +100,18 @@ func (n *node) waitAfter(r *request) (wait harness.Span, undisturbed bool) {
 
 // firstWait measures one wait before a first attempt. After a busy spell that is the wait alone;
 // otherwise the time that the device takes to work out its answer may be in it.
-func (n *node) firstWait(afterBusySpell bool) (wait harness.Span) {
+func (n *node) firstWait(afterBusySpell bool) (wait harness.Span, overBusyBus bool) {
 	var trailer []byte
 	if afterBusySpell {
 		trailer = n.busy(n.contact.slowest)
 	}
 	n.undisturbed(func() (ok bool) {
-		wait, ok = n.waitAfter(n.provoke(n.simple(), trailer))
+		r := n.provoke(n.simple(), trailer)
+		wait, ok = n.waitAfter(r)
+		overBusyBus = r.sent.Garbled
 		return ok
 	})
-	return wait
+	return wait, overBusyBus
 }
 
 // leastWait is the declared least wait. For a device that is known to cut it short, it is less

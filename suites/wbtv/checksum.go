@@ -122,13 +122,15 @@ func (n *node) expectDamageNoticed(what string, undo func(summed []byte)) (tried
 	return true
 }
 
-// awkwardChecksums are requests for which the checksum of subject has each control byte in each half.
+// awkwardChecksums are requests for which the checksum of subject has each control byte in each
+// half. The other frame of the exchange has none.
 func (n *node) awkwardChecksums(subject func(wbtv.Message) wbtv.Message) (requests []wbtv.Message) {
 	for _, control := range []byte(controlBytes) {
 		for position := range 2 {
 			var m wbtv.Message
 			n.search(func(tag string) []byte { m = echo(tag); return body(subject(m)) }, func(sum [2]byte) bool {
-				return sum[position] == control
+				both := slices.Concat(new(m.Checksum().Bytes(n.Order))[:], new(echoOf(m).Checksum().Bytes(n.Order))[:])
+				return sum[position] == control && len(slices.DeleteFunc(both, wbtv.IsControl)) == 3
 			})
 			requests = append(requests, m)
 		}

@@ -31,6 +31,8 @@ type deviceClock struct {
 	// unreadable means that its stamps are not laid out as they should be.
 	unreadable bool
 	everSet    bool
+	// pause is how long the rig stops after the "!" of a TIME.
+	pause time.Duration
 
 	// lastTaken is the error of the last TIME that it took since its reset, or 0.
 	lastTaken float64
@@ -62,7 +64,7 @@ type timed struct {
 func (n *node) askTime(persistence time.Duration) (timed, bool) {
 	deadline := n.now() + persistence
 	for disturbed := 0; disturbed < tries; {
-		marker, _ := n.sync()
+		marker := n.recentSync()
 		watch, sentBefore := n.watch(), n.clock.sent
 		n.clock.latest = nil
 		garbled := n.send(n.askTimeFrame(wbtv.AskTimeChannel), "").Garbled
@@ -120,15 +122,15 @@ func (n *node) readTime() timed {
 // offer sends a TIME frame, and returns when the device has dealt with it.
 func (n *node) offer(stamp wbtv.Stamp, channel string, reshape func([]byte) []byte) (offered timed) {
 	data := func(s wbtv.Stamp) string { return string(reshape(wbtv.AppendStamp(nil, s))) }
-	// The last bits of the fraction are free to steer the checksum clear of control bytes.
-	for try := 0; try < 16 && slices.ContainsFunc(new(n.dialect.sum(message(channel, data(stamp))))[:], wbtv.IsControl); try++ {
+	// The last bits of the fraction are free to steer the checksum clear of awkward bytes.
+	for try := 0; try < 16 && slices.ContainsFunc(new(n.dialect.sum(message(channel, data(stamp))))[:], isAwkward); try++ {
 		stamp.Fraction++
 	}
 	wire, doubts := n.encode(message(channel, data(stamp))), 0
 	n.undisturbed(func() bool {
 		n.takeTurn()
 		watch := n.watch()
-		sent := n.write(wire, "")
+		sent := n.writeTime(wire)
 		n.listen(n.contact.lull)
 		missable := watch.holds() || n.scanner.inFrame()
 		marker, _ := n.sync()
@@ -152,13 +154,27 @@ func (n *node) offer(stamp wbtv.Stamp, channel string, reshape func([]byte) []by
 	return offered
 }
 
+// writeTime sends a TIME frame, with the pause after its "!" that the case has asked for.
+func (n *node) writeTime(wire []byte) harness.Sent {
+	if n.clock.pause == 0 {
+		return n.write(wire, "")
+	}
+	sent := n.write(wire[:1], "")
+	if n.listen(n.clock.pause); !n.Duplex && len(n.heard) > 0 { // its own frame has cut this one off
+		n.clock.pause, sent.Garbled = n.clock.pause/2, true
+		return sent
+	}
+	sent.Garbled = n.write(wire[1:], "").Garbled || sent.Garbled
+	return sent
+}
+
 func asItIs(data []byte) []byte { return data }
 
-// madeUpTime is far from the device's own, and has no control bytes in it.
+// madeUpTime is far from the device's own, and has no awkward bytes in it.
 func (n *node) madeUpTime() wbtv.Stamp {
 	for {
 		stamp := wbtv.Stamp{Seconds: 1_900_000_000 + n.Random.Int64N(200_000_000), Fraction: n.Random.Uint32()&^0xff | 0x80}
-		if math.Abs(stamp.Sub(n.clock.known)) > epochsApart && !slices.ContainsFunc(wbtv.AppendStamp(nil, stamp), wbtv.IsControl) {
+		if math.Abs(stamp.Sub(n.clock.known)) > epochsApart && !slices.ContainsFunc(wbtv.AppendStamp(nil, stamp), isAwkward) {
 			return stamp
 		}
 	}

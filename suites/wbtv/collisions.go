@@ -71,7 +71,7 @@ var collisionSpecs = []spec.Case{
 		target.trailer = n.busy(n.contact.slowest)
 		var first, second sample
 		ratio := verdict.Measurement{Name: "mean wait after a collision over mean first wait", Min: new(1.35), Max: new(3.0)}
-		for batch := 0; batch == 0 || batch < 8 && ratio.Judge() == verdict.Inconclusive && n.now()-began < max(25*time.Second, n.bench.ByteTime(24000)); batch++ {
+		for batch := 0; batch == 0 || batch < 8 && ratio.Judge() == verdict.Inconclusive && n.now()-began < max(25*time.Second, n.bench.ByteTime(24000), 1500*n.MaxBackoff); batch++ {
 			for range 40 {
 				c := n.collide(target, target.middle(), nil)
 				if !c.request.answered() {

@@ -205,6 +205,7 @@ func (n *node) sync() (marker *request, noneLost bool) {
 		watch := n.watch()
 		marker = n.ask(n.simple(), "marker")
 		if n.await(n.patience(), marker.answered) {
+			n.ledger.lastMarker = marker
 			return marker, !slices.ContainsFunc(missed, func(r *request) bool { return !r.answered() })
 		}
 		if !marker.sent.Garbled && !watch.holds() {
@@ -218,6 +219,15 @@ func (n *node) sync() (marker *request, noneLost bool) {
 	}
 	n.Died(cause)
 	return nil, false
+}
+
+// recentSync is sync, unless a marker has only just been answered and the rig has sent nothing since.
+func (n *node) recentSync() *request {
+	if marker := n.ledger.lastMarker; marker != nil && n.now()-marker.answer.start.Latest < n.bench.ByteTime(len(marker.answer.wire)+1) {
+		return marker
+	}
+	marker, _ := n.sync()
+	return marker
 }
 
 // End shows that the device has survived the case, and has nothing wrongful left to say.

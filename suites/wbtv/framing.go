@@ -173,7 +173,8 @@ func (n *node) expectGapsTolerated(gap time.Duration, before func(index, length 
 func (n *node) expectGapsIn(m wbtv.Message, gap time.Duration, before func(index, length int) bool) {
 	wire, fullGap := n.encode(m), gap
 	play := func() bool {
-		from := 0
+		synced := gap < fullGap && n.awaitOwnFrame(2*time.Second)
+		from, began := 0, n.now()
 		for i := 1; i <= len(wire); i++ {
 			if i < len(wire) && !before(i, len(wire)) {
 				continue
@@ -182,10 +183,13 @@ func (n *node) expectGapsIn(m wbtv.Message, gap time.Duration, before func(index
 				return false
 			}
 			for until := n.now() + gap; i < len(wire) && n.receive(until); {
-				if !n.Duplex {
-					gap = gap * 2 / 3
-					return false
+				if n.Duplex {
+					continue
 				}
+				if gap = gap * 2 / 3; synced {
+					gap = min(gap, (n.now()-began)*2/3)
+				}
+				return false
 			}
 			from = i
 		}
@@ -195,4 +199,12 @@ func (n *node) expectGapsIn(m wbtv.Message, gap time.Duration, before func(index
 	if gap < fullGap {
 		n.Say("the pause was cut to %v, since the device does not leave the bus alone for longer", gap.Round(time.Millisecond))
 	}
+}
+
+// awaitOwnFrame waits until just after the device has sent something unasked.
+func (n *node) awaitOwnFrame(limit time.Duration) bool {
+	before := n.record.frames
+	sent := n.await(limit, func() bool { return n.record.frames > before })
+	n.takeTurn()
+	return sent
 }

@@ -47,6 +47,8 @@ func (r *request) answered() bool { return r.answer != nil }
 // ledger matches answers to requests, so that a late or repeated answer is never taken for another.
 type ledger struct {
 	requests []*request
+	// lastMarker is the answered marker that was the last thing sent, or nil.
+	lastMarker *request
 	// unasked is the first answer that matches no request.
 	unasked      *heard
 	unaskedCount int

@@ -112,6 +112,9 @@ func (n *node) tag(size int) string {
 	return string(text)
 }
 
+// isAwkward is for the bytes that a slip in framing is likely to spoil: that is for other cases to find.
+func isAwkward(b byte) bool { return wbtv.IsControl(b) || strings.IndexByte("\r\x11\x13\xff", b) >= 0 }
+
 // plain tries tags until the message and its echo have dull checksums, so that a slip with
 // awkward ones fails only the cases that are about them.
 func (n *node) plain(build func(tag string) wbtv.Message) wbtv.Message {
@@ -120,7 +123,7 @@ func (n *node) plain(build func(tag string) wbtv.Message) wbtv.Message {
 		m := build(n.tag(tagSize))
 		dull := func(sum [2]byte) bool {
 			return sum[0] != sum[1] && !slices.ContainsFunc(sum[:], func(b byte) bool {
-				return wbtv.IsControl(b) || b < ' ' || b > '~' && try < printableTries
+				return isAwkward(b) || b < ' ' || b > '~' && try < printableTries
 			})
 		}
 		if dull(n.dialect.sum(m)) && dull(n.dialect.sum(echoOf(m))) || try > 4*printableTries {

@@ -107,8 +107,12 @@ func (n *node) takeTurn() {
 	if n.Duplex && n.bench.HasUART {
 		n.listen(n.lastActive + guard - n.now())
 	}
-	limit := n.now() + n.patience() + overrunLimit + n.bench.ByteTime(8*n.MaxMessage)
+	began := n.now()
+	limit := began + n.patience() + overrunLimit + n.bench.ByteTime(8*n.MaxMessage)
 	for !n.Duplex {
+		if !n.contact.made && n.now()-began > n.device.Reply+n.bench.ByteTime(2*n.MaxMessage) {
+			break // it may be no node at all, and never fall silent
+		}
 		until := max(n.now(), n.lastActive+guard)
 		if n.scanner.inFrame() {
 			until = n.lastActive + n.patience()
@@ -142,7 +146,7 @@ func (n *node) edges(from, to time.Duration) []harness.Edge {
 // write sends at once, whatever is on the wire.
 func (n *node) write(wire []byte, note string) harness.Sent {
 	n.Trace.Add(n.now(), trace.ToDevice, wire, note)
-	n.contact.lastSent = wire
+	n.contact.lastSent, n.ledger.lastMarker = wire, nil
 	sent, err := n.bench.Link.Send(wire)
 	n.Check(err)
 	n.contact.echoed = n.contact.echoed || sent.Echoed
@@ -167,13 +171,13 @@ func (n *node) remark(format string, args ...any) {
 // take is told of each piece that the device has sent.
 func (n *node) take(p *piece) {
 	if p.collided {
-		n.Trace.Add(p.start.Mid(), trace.FromDevice, p.wire, "collided")
+		n.Trace.Add(p.start.Latest, trace.FromDevice, p.wire, "collided")
 		n.noteChatter(p)
 		return
 	}
 	h := n.interpret(p)
 	answers := n.enter(h)
-	n.Trace.Add(p.start.Mid(), trace.FromDevice, p.wire, n.audit(h, answers))
+	n.Trace.Add(p.start.Latest, trace.FromDevice, p.wire, n.audit(h, answers))
 	n.contact.observe(h)
 	n.clock.observe(h)
 }

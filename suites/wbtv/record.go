@@ -20,6 +20,7 @@ var reservedChannels = []string{
 type record struct {
 	bytes, frames int
 	opening       []byte
+	varied        bool // it has been made to send all sorts of bytes
 	// joining is true while the next piece may be the end of something that began before the rig
 	// was listening, or the glitch of a reset.
 	joining bool
@@ -60,8 +61,8 @@ func (n *node) finding(b blemish) *spec.Finding {
 	if b.count == 0 {
 		return nil
 	}
-	n.Trace.Add(b.piece.start.Mid(), trace.FromDevice, b.piece.wire, "the first that was wrong")
-	b.first.Observed += fmt.Sprintf(" at %.3f s", b.piece.start.Mid().Seconds())
+	n.Trace.Add(b.piece.start.Latest, trace.FromDevice, b.piece.wire, "the first that was wrong")
+	b.first.Observed += fmt.Sprintf(" at %.3f s", b.piece.start.Latest.Seconds())
 	if b.count > 1 {
 		b.first.Observed += fmt.Sprintf(", and %d more", b.count-1)
 	}

@@ -145,7 +145,7 @@ func (n *node) endingIn(inner wbtv.Message, offset int, lastByte string) []byte 
 // One try in 256 or so succeeds.
 func (n *node) search(build func(tag string) []byte, wanted func([2]byte) bool) ([]byte, [2]byte) {
 	for range 1 << 16 {
-		tag := make([]byte, 5)
+		tag := make([]byte, 6)
 		for i := range tag {
 			tag[i] = alphabet[n.Random.IntN(len(alphabet))]
 		}

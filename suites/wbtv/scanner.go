@@ -83,7 +83,7 @@ func (s *scanner) feed(b harness.Byte) {
 	}
 	p := s.open
 	p.collided = p.collided || b.Overlapped
-	s.escaped = p.framed && !literal && b.Value == wbtv.Escape
+	s.escaped = (p.framed || p.collided) && !literal && b.Value == wbtv.Escape
 	switch {
 	case s.escaped || !p.framed:
 	case b.Value == wbtv.End && !literal:

@@ -128,7 +128,7 @@ func (c collision) overrun() []harness.Byte {
 	return c.bytes[c.index+1 : end]
 }
 
-// restart is the first byte of the next attempt. It is only for a request that was answered.
+// restart is the first byte of the next attempt. It is only for when there was one.
 func (c collision) restart() harness.Byte {
 	return c.bytes[min(c.index+1+len(c.overrun()), len(c.bytes)-1)]
 }
@@ -188,7 +188,12 @@ func (n *node) collide(t target, index int, then func()) (c collision) {
 		answered := n.await(n.resendPatience(1), c.request.answered)
 		c.bytes = slices.Clone(n.heard)
 		// Every frame starts with "!", so the one that was struck there may have been some other.
-		return answered && (index > 0 || n.record.frames == framesBefore+1) || !answered && !watch.stall()
+		if others := n.record.frames - framesBefore; index == 0 && answered {
+			return others == 1
+		} else if index == 0 && others > 0 && c.restart().Start.Sub(c.bytes[0].Start).Earliest < 4*n.MaxBackoff+n.bench.ByteTime(2+n.CeaseBytes) {
+			return false
+		}
+		return answered || !watch.stall()
 	})
 	return c
 }

@@ -23,10 +23,10 @@ var timeSpecs = []spec.Case{
 			n.offerUnchecked()
 		}
 		first, ok := n.askTime(politely)
-		if !ok && n.probe == nil {
-			n.clock.unreadable = true
-			Expect(n.finding(n.record.shortStamp)).To(spec.BeUnblemished())
-			n.Broken(spec.Finding{Expected: "a TIME after a message on wc/time", Observed: "none that can be read", Hint: `if it keeps no time, write time = "none"`})
+		n.clock.unreadable = !ok && (n.record.shortStamp.count > 0 || n.clock.sent == 0 && n.probe == nil)
+		Expect(n.finding(n.record.shortStamp)).To(spec.BeUnblemished())
+		if n.clock.unreadable {
+			n.Broken(spec.Finding{Expected: "a TIME after a message on wc/time", Observed: "none", Hint: `if it keeps no time, write time = "none"`})
 		} else if !ok {
 			first = n.readTime()
 		}
@@ -84,23 +84,30 @@ var timeSpecs = []spec.Case{
 		}
 	}),
 
-	spec.It("wide-seconds", "keeps times after 2038, after 2106 and before 1970", checks(wideSeconds, follower), func(n *node) {
+	spec.It("wrong-on-time", "is not set by a TIME with a wrong checksum", checks(checksumVerified, follower), func(n *node) {
 		n.freshFollower()
 		n.set(n.madeUpTime(), coarseError)
+		for position := range 2 {
+			before := n.readTime()
+			m := message(wbtv.TimeChannel, string(wbtv.AppendStamp(nil, n.madeUpTime().WithMaxError(n.clock.lastTaken/4))))
+			sum := n.dialect.sum(m)
+			sum[position]++
+			Expect(n).To(ignore("a TIME with a wrong checksum", withSum(m, sum)))
+			Expect(badOffer{before, n.readTime()}).To(beRefused(fmt.Sprintf("a TIME with checksum byte %d wrong", position+1)))
+		}
+	}),
+
+	spec.It("wide-seconds", "keeps times after 2038, after 2106 and before 1970", checks(wideSeconds, follower), func(n *node) {
+		n.freshFollower()
 		for _, seconds := range []int64{1<<31 + 1e6, 1<<32 + 2e6, -3e6} {
-			s := n.trySet(wbtv.Stamp{Seconds: seconds, Fraction: 0x40000080}, coarseError, asItIs)
-			Expect(s).To(beTaken(n))
-			Expect(n.secondsOffset(s)).To(spec.BeWithinLimits(""))
+			n.expectSetBy(wbtv.Stamp{Seconds: seconds, Fraction: 0x40000080}, asItIs)
 		}
 	}),
 
 	spec.It("more-fields", "takes a TIME with more after the 14 bytes", checks(stampLength, follower, roomForMoreFields), func(n *node) {
 		n.freshFollower()
-		n.set(n.madeUpTime(), coarseError)
 		extra := letters(min(n.MaxMessage-timeMessageSize, 6))
-		s := n.trySet(n.madeUpTime(), coarseError, func(data []byte) []byte { return append(data, extra...) })
-		Expect(s).To(beTaken(n))
-		Expect(n.secondsOffset(s)).To(spec.BeWithinLimits(""))
+		n.expectSetBy(n.madeUpTime(), func(data []byte) []byte { return append(data, extra...) })
 	}),
 
 	spec.It("short-stamp", "drops a TIME of fewer than 14 bytes", checks(stampLength, follower), func(n *node) {
@@ -131,6 +138,16 @@ var timeSpecs = []spec.Case{
 				To(spec.BeWithinLimits("the limit is the error of the TIME that set it"))
 		}
 	}),
+}
+
+// expectSetBy is for an unusual TIME. It is only to blame if an ordinary one is still taken.
+func (n *node) expectSetBy(stamp wbtv.Stamp, reshape func([]byte) []byte) {
+	s := n.trySet(stamp, coarseError, reshape)
+	if !s.taken() {
+		n.set(n.madeUpTime(), s.offered.MaxError()/4)
+	}
+	Expect(s).To(beTaken(n))
+	Expect(n.secondsOffset(s)).To(spec.BeWithinLimits(""))
 }
 
 // offerUnchecked sets a follower whose TIME may not be readable.
@@ -210,6 +227,7 @@ func (n *node) expectSetAlike(first, second setting) {
 // haveAdvancedFrom is lenient: accuracy is another requirement. It is after fields in the wrong
 // place or byte order, which jump about.
 func haveAdvancedFrom(n *node, first timed) spec.Matcher[timed] {
+	const wild = 60 // seconds
 	return func(second timed) *spec.Finding {
 		slip := func(convert func(wbtv.Stamp) wbtv.Stamp) float64 {
 			a, b := first, second
@@ -221,7 +239,7 @@ func haveAdvancedFrom(n *node, first timed) spec.Matcher[timed] {
 		swapped := slip(func(s wbtv.Stamp) wbtv.Stamp {
 			return wbtv.Stamp{Seconds: int64(bits.ReverseBytes64(uint64(s.Seconds))), Fraction: bits.ReverseBytes32(s.Fraction)}
 		})
-		if asSent <= 1.05 { // a clock of whole seconds is legal
+		if asSent <= wild {
 			return nil
 		}
 		n.clock.unreadable = true
@@ -229,7 +247,7 @@ func haveAdvancedFrom(n *node, first timed) spec.Matcher[timed] {
 			Expected: fmt.Sprintf("its time to advance by %.2f s between two stamps", second.certain.Sub(first.certain).Mid().Seconds()),
 			Observed: fmt.Sprintf("%.4g s", second.Sub(first.Stamp)),
 		}
-		if swapped <= 1.05 {
+		if swapped <= wild {
 			finding.Hint = "it would be right if the fields were big-endian"
 		}
 		return finding
