@@ -89,12 +89,19 @@ var framingSpecs = []spec.Case{
 		n.expectGapsTolerated(2*time.Second, func(i, length int) bool { return i == length-1 })
 	}),
 
-	spec.It("gap-after-escape", "remembers a backslash across a pause", checks(gapsTolerated, testApplication), func(n *node) {
-		m := n.plain(func(tag string) wbtv.Message { return echo("!" + tag) })
-		if !n.answers(m) {
-			n.NotTested("it does not take the frame without a pause either (see %s)", controlEscaped.ID)
+	spec.It("gap-after-escape", "remembers a backslash across a pause", checks(gapsTolerated), func(n *node) {
+		m := n.simple()
+		if n.probe == nil {
+			m = n.plain(func(tag string) wbtv.Message { return echo("!" + tag) })
 		}
-		n.expectGapsIn(m, 500*time.Millisecond, func(i, _ int) bool { return i == len("!wc/echo~\\") })
+		wire := n.encode(m)
+		if !slices.Contains(wire, wbtv.Escape) {
+			wire = slices.Insert(wire, 1, wbtv.Escape)
+		}
+		if n.run(exchange{what: "a control", wire: wire, want: []wbtv.Message{m}}) != nil {
+			n.NotTested("it does not take the frame without a pause either (see %s and %s)", controlEscaped.ID, anyByteEscaped.ID)
+		}
+		n.expectGapsIn(m, wire, 500*time.Millisecond, func(i, _ int) bool { return i == slices.Index(wire, wbtv.Escape)+1 })
 	}),
 
 	spec.It("largest-message", "takes a message of exactly max_message bytes", checks(fullSizeTaken, testApplication), func(n *node) {
@@ -162,49 +169,4 @@ func (n *node) reactsTo(m wbtv.Message, d dialect) bool {
 	before := n.ledger.unaskedCount
 	finding := n.run(exchange{what: "a control", wire: withSum(m, d.sum(m)), want: []wbtv.Message{m}})
 	return finding == nil || n.ledger.unaskedCount > before
-}
-
-func (n *node) expectGapsTolerated(gap time.Duration, before func(index, length int) bool) {
-	n.expectGapsIn(n.simple(), gap, before)
-}
-
-// expectGapsIn pauses before the chosen bytes of m. On a bus, a device that speaks in the pause
-// rightly loses the frame, so the pause is shortened until it fits between the device's own frames.
-func (n *node) expectGapsIn(m wbtv.Message, gap time.Duration, before func(index, length int) bool) {
-	wire, fullGap := n.encode(m), gap
-	play := func() bool {
-		synced := gap < fullGap && n.awaitOwnFrame(2*time.Second)
-		from, began := 0, n.now()
-		for i := 1; i <= len(wire); i++ {
-			if i < len(wire) && !before(i, len(wire)) {
-				continue
-			}
-			if n.write(wire[from:i], "").Garbled {
-				return false
-			}
-			for until := n.now() + gap; i < len(wire) && n.receive(until); {
-				if n.Duplex {
-					continue
-				}
-				if gap = gap * 2 / 3; synced {
-					gap = min(gap, (n.now()-began)*2/3)
-				}
-				return false
-			}
-			from = i
-		}
-		return true
-	}
-	Expect(n).To(pass(exchange{what: fmt.Sprintf("a frame with pauses of %v in it", gap), wire: wire, play: play, want: []wbtv.Message{m}}))
-	if gap < fullGap {
-		n.Say("the pause was cut to %v, since the device does not leave the bus alone for longer", gap.Round(time.Millisecond))
-	}
-}
-
-// awaitOwnFrame waits until just after the device has sent something unasked.
-func (n *node) awaitOwnFrame(limit time.Duration) bool {
-	before := n.record.frames
-	sent := n.await(limit, func() bool { return n.record.frames > before })
-	n.takeTurn()
-	return sent
 }
