@@ -22,7 +22,7 @@ var auditSpecs = []spec.Case{
 		Expect(n.finding(n.record.repeated)).To(spec.BeUnblemished())
 	}),
 
-	spec.It("line-format", "sends 8-N-1 at the declared rate", audits(lineFormat, uart, edges), func(n *node) {
+	spec.It("line-format", "sends 8-N-1 at the declared rate", audits(lineFormat, visibleUART), func(n *node) {
 		rate := n.measureBaud()
 		Expect(n.finding(n.record.badStop)).To(spec.BeUnblemished())
 		Expect(rate).To(spec.BeWithinLimits(""))

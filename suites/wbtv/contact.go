@@ -86,7 +86,7 @@ func (n *node) hail() bool {
 	answered := func() bool { return slices.ContainsFunc(calls, (*request).answered) }
 	deadline := n.now() + n.device.Boot + 6*n.bench.Grace
 	for tried := 0; !answered(); tried++ {
-		if n.now() > deadline && tried >= markersToDeath+2 {
+		if n.now() > deadline && tried >= markersToDeath*n.callsEach() {
 			return false
 		}
 		calls = append(calls[max(0, len(calls)-requestsRemembered):], n.ask(n.simple(), "are you there?"))
@@ -100,6 +100,9 @@ func (n *node) hail() bool {
 	n.ledger.unasked = nil
 	return true
 }
+
+// callsEach is how often to repeat a call. Only a device that sends can lose one to its own traffic.
+func (n *node) callsEach() int { return 1 + min(n.record.bytes, 1) }
 
 // awaitBriefly is not stretched by what the device sends, which may be endless noise.
 func (n *node) awaitBriefly(done func() bool) bool {
@@ -155,7 +158,7 @@ func (n *node) vetProbe() {
 func (n *node) findDialect() bool {
 	declared := n.dialect
 	for _, n.dialect = range knownSlips(n.Order) {
-		for range 2 {
+		for range n.callsEach() {
 			n.closeRequests()
 			call := n.ask(n.simple(), "in case "+n.dialect.slip)
 			if n.awaitBriefly(call.answered) && !n.answersIn(declared) {

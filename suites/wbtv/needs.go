@@ -49,8 +49,15 @@ func follower(n *node) *spec.Skip {
 	return unless(n.Time == wbtv.Follower, spec.NotApplicable("the device is not a time follower"))
 }
 
-func uart(n *node) *spec.Skip {
-	return unless(n.bench.HasUART, spec.NotApplicable("no UART carries this link, so it has no baud rate"))
+func visibleUART(n *node) *spec.Skip {
+	if !n.bench.HasUART {
+		return spec.NotApplicable("no UART carries this link, so it has no baud rate")
+	}
+	skip := edges(n)
+	if skip != nil {
+		skip.Reason += ". If no UART carries the link (native USB, an emulator), write uart = false under [link]"
+	}
+	return skip
 }
 
 func leapStage(n *node) *spec.Skip {
