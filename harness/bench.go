@@ -4,7 +4,10 @@
 // Every time is measured from the opening of the bench. A bench is for one goroutine.
 package harness
 
-import "time"
+import (
+	"errors"
+	"time"
+)
 
 // A Bench is a device and the means to test it. An instrument that the bench lacks is nil.
 type Bench struct {
@@ -92,6 +95,9 @@ type Scope interface {
 	// Uncertainty is how far the time of an edge may be out.
 	Uncertainty() time.Duration
 }
+
+// ErrEdgesLost is the error of a [Scope] that missed or mistimed edges. Another try may do better.
+var ErrEdgesLost = errors.New("the bench lost edges")
 
 // An Edge is a change of level.
 type Edge struct {

@@ -13,7 +13,8 @@ import (
 )
 
 // RunUnderGinkgo runs a protocol's specs from a test: against the device file that WIRECERT_DEVICE
-// names or, without one, against the reference devices on the simulated bench.
+// names, on the bench of WIRECERT_BENCH if that is set, or else against the reference devices on the
+// simulated bench.
 func RunUnderGinkgo(t *testing.T, protocol string) {
 	t.Helper()
 	subjects, err := subjectsFromEnvironment(protocol)
@@ -31,12 +32,16 @@ func RunUnderGinkgo(t *testing.T, protocol string) {
 }
 
 func subjectsFromEnvironment(name string) ([]*certify.Subject, error) {
-	if os.Getenv("WIRECERT_BENCH") != "" {
-		return nil, errors.New("WIRECERT_BENCH is set, but this version of wirecert has no bench files")
-	}
+	bench := os.Getenv(certify.BenchVariable)
 	if path := os.Getenv("WIRECERT_DEVICE"); path != "" {
 		subject, err := certify.Load(fromWhereTheUserIs(path))
+		if err == nil && bench != "" && subject.OnAPort() {
+			err = subject.UseBench(fromWhereTheUserIs(bench))
+		}
 		return []*certify.Subject{subject}, err
+	}
+	if bench != "" {
+		return nil, errors.New("WIRECERT_BENCH is set, but WIRECERT_DEVICE does not name the device that is wired to it")
 	}
 	protocol, err := certify.Find(name)
 	if err != nil {

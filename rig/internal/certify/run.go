@@ -24,9 +24,11 @@ import (
 type Options struct {
 	// Program is how wirecert was started, for the commands that replay a run.
 	Program string
-	Out     string
-	Seed    uint64
-	Only    []string
+	// Bench is the path of the bench file, if there is one.
+	Bench string
+	Out   string
+	Seed  uint64
+	Only  []string
 	// Started is told of each case as it starts, and how many there are.
 	Started  func(id string, total int)
 	Finished func(verdict.Case)
@@ -102,6 +104,9 @@ func (s *Subject) command(options Options, only []string) string {
 		path = "./" + path
 	}
 	command := fmt.Sprintf("%s certify %s --seed %d", shellQuote(options.Program), shellQuote(path), options.Seed)
+	if options.Bench != "" {
+		command += " --bench " + shellQuote(options.Bench)
+	}
 	for _, selector := range only {
 		command += " --only " + shellQuote(selector)
 	}

@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"math/rand/v2"
+	"os"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
@@ -32,7 +33,7 @@ failure, whatever the outcome. The shortest device file for a board on a serial 
   baud = 9600
   [wbtv]
   medium = "duplex"`,
-		Example: "  wirecert certify lamp.toml\n  wirecert certify lamp.toml --only checksum --only WBTV-FRM-7 --seed 7",
+		Example: "  wirecert certify lamp.toml\n  wirecert certify lamp.toml --bench pi4.toml\n  wirecert certify lamp.toml --only checksum --only WBTV-FRM-7 --seed 7",
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) != 1 {
 				return errors.New("certify takes one device file, such as lamp.toml")
@@ -48,6 +49,7 @@ failure, whatever the outcome. The shortest device file for a board on a serial 
 		},
 	}
 	flags := command.Flags()
+	addBenchFlag(command, &options.Bench, "test a device that is wired to this Raspberry Pi as `BENCH.toml` says")
 	flags.StringVar(&options.Out, "out", "", "write the results to `DIR` (default reports/out/<device>)")
 	flags.Uint64Var(&options.Seed, "seed", 0, "make the same random choices as an earlier run with seed `N` (default random)")
 	flags.StringArrayVar(&options.Only, "only", nil, "run only `WHAT`: an area, a requirement ID or a case ID; may be repeated")
@@ -69,6 +71,15 @@ func runCertify(command *cobra.Command, path string, options certify.Options) er
 	subject, err := certify.Load(path)
 	if err != nil {
 		return err
+	}
+	// The variable is the lab's standing setting, so devices that have no port just pass it by.
+	if !command.Flags().Changed("bench") && subject.OnAPort() {
+		options.Bench = os.Getenv(certify.BenchVariable)
+	}
+	if options.Bench != "" {
+		if err := subject.UseBench(options.Bench); err != nil {
+			return err
+		}
 	}
 	if err := subject.CheckSelectors(options.Only); err != nil {
 		return err

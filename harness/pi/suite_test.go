@@ -1,0 +1,172 @@
+package pi
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/wirecert/wirecert/fixtures"
+	"github.com/wirecert/wirecert/fixtures/wbtv"
+	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/devicefile"
+	"github.com/wirecert/wirecert/harness/sim"
+	"github.com/wirecert/wirecert/harness/verdict"
+	"github.com/wirecert/wirecert/suites"
+)
+
+var seeds = flag.Uint64("seeds", 1, "how many seeds to run each device with")
+
+// A subject is a built-in WBTV device on a simulated Pi.
+type subject struct {
+	fault string
+	// file is the device file from the line after "[link] port = …".
+	file   string
+	health health
+	adjust func(*fakePi)
+}
+
+func (s subject) run(t testing.TB, seed uint64, only ...string) suites.Result {
+	t.Helper()
+	file, err := devicefile.Parse("test.toml", []byte("[link]\nport = '/dev/ttyAMA0'\n"+s.file))
+	if err != nil {
+		t.Fatal(err)
+	}
+	device, protocol := file.Device(nil), wbtv.Protocol()
+	plan, board := protocol.BuiltIn(file, device, fixtures.Choice{Fault: s.fault})
+	if err := file.Finish(); err != nil {
+		t.Fatal(err)
+	}
+	return suites.Run(t.Context(), suites.Job{
+		Suite: protocol.Suite, Plan: plan, Device: device, Seed: seed, Only: only,
+		Open: func(ctx context.Context, seed uint64) (*harness.Bench, error) {
+			// The Pi turns bad after it has measured itself, which is the harder case.
+			pi, hw := newFakePi(sim.Config{Device: board, Baud: device.Link.Baud, Shared: plan.Shared, Seed: seed}, perfect, 0)
+			pi.health.delay, pi.health.jitter = s.health.delay, s.health.jitter
+			if s.adjust != nil {
+				s.adjust(pi)
+			}
+			bench, _, err := open(context.WithoutCancel(ctx), hw, DefaultFile(), device, plan.Shared)
+			pi.health = s.health
+			return bench, err
+		},
+	})
+}
+
+func eachSeed(t *testing.T, name string, test func(t *testing.T, seed uint64)) {
+	for seed := uint64(1); seed <= *seeds; seed++ {
+		t.Run(fmt.Sprintf("%s/seed %d", name, seed), func(t *testing.T) { test(t, seed) })
+	}
+}
+
+func broken(c verdict.Case) bool { return c.Verdict == verdict.Fail || c.Verdict == verdict.Warn }
+
+func report(t *testing.T, c verdict.Case) {
+	t.Helper()
+	t.Errorf("%s is %s: %s", c.ID, c.Verdict, c.Message)
+	for _, line := range c.Trace[max(0, len(c.Trace)-12):] {
+		t.Log(line.Text)
+	}
+}
+
+func TestTheReferenceIsCertifiedOnAHealthyPi(t *testing.T) {
+	for name, s := range map[string]subject{
+		"follower":                  {},
+		"source":                    {file: "[wbtv]\ntime = 'source'"},
+		"duplex":                    {file: "[wbtv]\nmedium = 'duplex'"},
+		"at 2400 baud":              {file: "baud = 2400\n[wbtv]\ntime = 'none'"},
+		"on a USB port that resets": {file: "[reset]\ndtr = true\n[wbtv]\nmedium = 'duplex'", adjust: func(p *fakePi) { p.usbReturns = time.Second }},
+	} {
+		eachSeed(t, name, func(t *testing.T, seed uint64) {
+			s.health = healthy
+			result := s.run(t, seed)
+			t.Logf("%.0f s", result.BenchSeconds)
+			for _, c := range result.Cases {
+				if !c.Verdict.Settled() {
+					report(t, c)
+				}
+			}
+		})
+	}
+}
+
+// needsTheBench lists the faults in backoff, time and line format, but for the one that takes a
+// staged leap second.
+func needsTheBench() []fixtures.Fault {
+	return slices.DeleteFunc(wbtv.Protocol().Faults, func(f fixtures.Fault) bool {
+		timed := strings.Contains(f.Requirement, "CSMA") || strings.Contains(f.Requirement, "TIME") || f.Requirement == "WBTV-FRM-15"
+		return !timed || f.Requirement == "WBTV-TIME-11"
+	})
+}
+
+func TestEveryBackoffAndTimeFaultIsCaught(t *testing.T) {
+	for _, f := range needsTheBench() {
+		eachSeed(t, f.Name, func(t *testing.T, seed uint64) {
+			if result := (subject{fault: f.Name, health: healthy}).run(t, seed, f.Requirement); !slices.ContainsFunc(result.Cases, broken) {
+				for _, c := range result.Cases {
+					report(t, c)
+				}
+			}
+		})
+	}
+}
+
+func sick(change func(*health)) health {
+	h := perfect
+	change(&h)
+	return h
+}
+
+var sickPis = map[string]health{
+	"short stalls": sick(func(h *health) { h.stall, h.stallEvery = 3*time.Millisecond, 20*time.Millisecond }),
+	"long stalls":  sick(func(h *health) { h.stall, h.stallEvery = 400*time.Millisecond, 300*time.Millisecond }),
+	"lost edges":   sick(func(h *health) { h.lossRate = 0.002 }),
+	"late stamps":  sick(func(h *health) { h.lateRate = 0.002 }),
+	"everything": sick(func(h *health) {
+		h.stall, h.stallEvery, h.lossRate, h.lateRate = 20*time.Millisecond, 15*time.Millisecond, 0.004, 0.004
+	}),
+}
+
+func TestASickPiNeverBlamesTheReference(t *testing.T) {
+	open := 0
+	for name, h := range sickPis {
+		eachSeed(t, name, func(t *testing.T, seed uint64) {
+			count := map[verdict.Verdict]int{}
+			for _, c := range (subject{health: h}).run(t, seed).Cases {
+				if count[c.Verdict]++; !c.Verdict.Settled() && c.Verdict != verdict.Inconclusive {
+					report(t, c)
+				}
+			}
+			t.Log(count)
+			open += count[verdict.Inconclusive]
+		})
+	}
+	if open == 0 {
+		t.Error("no case was inconclusive, so the Pi was not sick enough")
+	}
+}
+
+func TestASickPiNeverPassesAFault(t *testing.T) {
+	for name, h := range sickPis {
+		for _, f := range needsTheBench() {
+			eachSeed(t, name+"/"+f.Name, func(t *testing.T, seed uint64) {
+				result := subject{fault: f.Name, health: h}.run(t, seed, f.Requirement)
+				if !slices.ContainsFunc(result.Cases, func(c verdict.Case) bool { return !c.Verdict.Settled() }) {
+					t.Errorf("%s passed", f.Requirement)
+				}
+			})
+		}
+	}
+}
+
+func TestAnUnsynchronisedPiSaysSoOfATimeSource(t *testing.T) {
+	s := subject{file: "[wbtv]\ntime = 'source'", health: perfect, adjust: func(p *fakePi) { p.unsynchronised = true }}
+	for _, c := range s.run(t, 1, "WBTV-TIME-3", "WBTV-TIME-4").Cases {
+		if c.Verdict != verdict.Inconclusive || !strings.Contains(c.Hint, "not synchronised") {
+			report(t, c)
+		}
+	}
+}
