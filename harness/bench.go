@@ -17,6 +17,9 @@ type Bench struct {
 	HasUART bool
 	// JoinedLate is true if the device may have been in mid-frame when the bench opened.
 	JoinedLate bool
+	// SeesOnlyBus means that the bench has no tap on the device's own output. What the device sends
+	// under the rig's bytes or pulses is hidden, and shows at most as one overlapped byte.
+	SeesOnlyBus bool
 	// Latency is the longest that a byte takes between the wire and the rig on a healthy host.
 	Latency time.Duration
 	// Grace is added to every wait for the device, in case a busy host has held it up.

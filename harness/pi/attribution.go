@@ -17,8 +17,9 @@ const (
 // attribution works out whose each byte is. The sense pin shows only the wired AND of everyone,
 // so the device's bytes are those that the rig cannot account for.
 type attribution struct {
-	sending *transmission
-	hold    harness.Pulse // the latest
+	sending  *transmission
+	hold     harness.Pulse // the latest
+	usedFrom time.Duration // the start of the latest of either
 	// inStep means that the decoder is known to be starting on the device's start bits.
 	inStep      bool
 	lastStart   time.Duration
@@ -34,6 +35,10 @@ func (b *bench) takeChar(c uart.Char) {
 	if b.line.mustBeStart(c) && c.Start-talk.lastStart > b.facts.ByteTime(3)/2 {
 		talk.inStep = true
 	}
+	// Out of step, a falling edge may be a data bit. The first after a hold keeps its time all the
+	// same, since a device that waits too little is caught by it.
+	afterHold := talk.lastStart <= talk.hold.End.Latest
+	unsure := !talk.inStep && !b.line.mustBeStart(c) && !afterHold
 	talk.lastStart = c.Start
 	held := b.line.end(c) > talk.hold.Start.Earliest && a.Start.Earliest < talk.hold.End.Latest
 	switch {
@@ -44,6 +49,9 @@ func (b *bench) takeChar(c uart.Char) {
 	case held && a.Start.Latest >= talk.hold.Start.Earliest:
 		a.loose, talk.inStep = true, false
 	default:
+		if unsure {
+			a.Start.Earliest -= 8 * b.facts.BitTime()
+		}
 		b.takeDeviceChar(c, a, held)
 	}
 }

@@ -97,7 +97,7 @@ func open(ctx context.Context, hw *hardware, file File, device devicefile.Device
 		b.facts.Scope = b.line
 	}
 	if shared {
-		b.facts.Injector, b.facts.Join = b, b.join
+		b.facts.Injector, b.facts.Join, b.facts.SeesOnlyBus = b, b.join, true
 	}
 	if b.deviceFileResets() || hw.reset != nil || hw.powerOff != nil {
 		b.facts.Reset = b.reset

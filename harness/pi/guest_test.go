@@ -3,35 +3,43 @@
 package pi
 
 import (
+	"errors"
 	"fmt"
+	"io"
 	"os"
+	"os/exec"
 	"runtime"
 	"runtime/debug"
-	"sync"
 	"testing"
 	"time"
+	"unsafe"
 
 	"github.com/creack/pty"
 	"golang.org/x/sys/unix"
 	"golang.org/x/term"
 
-	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/fixtures"
+	"github.com/wirecert/wirecert/fixtures/wbtv"
+	"github.com/wirecert/wirecert/harness/devicefile"
 	"github.com/wirecert/wirecert/harness/sim"
 )
 
 const (
 	guestBaud = 1200
 	guestChip = "wirecert-test"
-	// roleVariable makes this program a child that holds the bus.
-	roleVariable = "WIRECERT_TEST_HOLDS_BUS"
+	// roleVariable makes this program a child of the tests, in one of the roles after it.
+	roleVariable                  = "WIRECERT_TEST_ROLE"
+	holder, emptyBus, busWithNode = "holder", "empty bus", "bus with a node"
 )
 
 // TestMain is the init of the QEMU guest that .ci/test-gpio starts. It runs nowhere else.
 func TestMain(m *testing.M) {
 	debug.SetGCPercent(-1) // on one processor a collection would stop the wire
-	switch {
-	case os.Getenv(roleVariable) != "":
+	switch role := os.Getenv(roleVariable); {
+	case role == holder:
 		holdBusUntilSignalled()
+	case role != "":
+		beTheCircuit(role == busWithNode)
 	case os.Getpid() != 1:
 		fmt.Println("these tests run in a guest: use make test-gpio")
 		os.Exit(2)
@@ -73,6 +81,7 @@ func setUpGuest() {
 	put(chip+"/bank0/num_lines", "28")
 	put(chip+"/bank0/label", guestChip)
 	put(chip+"/live", "1")
+	time.Sleep(10 * time.Second) // for the kernel to finish booting; idle time costs the host nothing
 }
 
 func guestFile() File {
@@ -86,11 +95,9 @@ type simLine struct {
 	pull, value *os.File
 }
 
-func outside(t *testing.T, number int) simLine {
+func outside(number int) simLine {
 	dir := fmt.Sprintf("/sys/bus/gpio/devices/gpiochip0/sim_gpio%d/", number)
-	l := simLine{get(os.OpenFile(dir+"pull", os.O_WRONLY, 0)), get(os.Open(dir + "value"))}
-	t.Cleanup(func() { must(l.pull.Close()); must(l.value.Close()) })
-	return l
+	return simLine{get(os.OpenFile(dir+"pull", os.O_WRONLY, 0)), get(os.Open(dir + "value"))}
 }
 
 func (l simLine) drive(high bool) {
@@ -103,76 +110,84 @@ func (l simLine) high() bool {
 	return digit[0] == '1'
 }
 
-// A circuit joins the chip's pins and a pty to the simulated bus, in real time.
-type circuit struct {
-	port string
-
-	mutex sync.Mutex
-	// says is for the bus, as if from a device, and read is what a UART on the bus has read.
-	says, read []byte
+func child(role string) *exec.Cmd {
+	command := exec.Command("/init")
+	command.Env, command.Stderr = append(os.Environ(), roleVariable+"="+role), os.Stderr
+	return command
 }
 
-func wireUp(t *testing.T, device harness.Board) *circuit {
-	file := guestFile()
-	sense, inject, reset := outside(t, file.sense), outside(t, file.inject), outside(t, file.reset)
+// A circuit joins the chip's pins and a pty to the simulated bus, in real time. It is a process of
+// its own with every thread at the highest priority, so that nothing in the bench holds it up.
+type circuit struct {
+	port string
+	// says is for the bus, as if from a device, and read has what a UART on the bus reads.
+	says io.Writer
+	read io.Reader
+}
+
+func wireUp(t *testing.T, role string) circuit {
 	uartEnd, benchEnd, err := pty.Open()
 	must(err)
 	get(term.MakeRaw(int(benchEnd.Fd())))
-	uart := int(uartEnd.Fd())
-	must(unix.SetNonblock(uart, true))
-
-	c, bus := &circuit{port: benchEnd.Name()}, sim.Wires(sim.Config{Device: device, Baud: guestBaud, Shared: true, Seed: 1})
-	bus.Listen(func(bool) {}, func(value byte) {
-		c.read = append(c.read, value)
-		get(unix.Write(uart, []byte{value}))
-	})
-	began, buffer := time.Now(), make([]byte, 256)
-	step := func() {
-		c.mutex.Lock()
-		defer c.mutex.Unlock()
-		bus.Advance(time.Since(began))
-		bus.Pull(inject.high())
-		// Claiming the pin with a pull-down moves a simulated line, so it is checked every time.
-		if sense.high() != bus.High() {
-			sense.drive(bus.High())
-		}
-		bus.Power(!reset.high())
-		n, _ := unix.Read(uart, buffer) // an error means that nothing is waiting
-		bus.Write(append(c.says, buffer[:max(n, 0)]...), 0)
-		c.says = nil
-	}
-	stop, stopped := make(chan struct{}), make(chan struct{})
+	process := child(role)
+	process.ExtraFiles, process.Env = []*os.File{uartEnd}, append(process.Env, "GOMAXPROCS=1")
+	c := circuit{benchEnd.Name(), get(process.StdinPipe()), get(process.StdoutPipe())}
+	started := make(chan error)
 	go func() {
-		defer close(stopped)
-		runtime.LockOSThread() // the thread ends with the goroutine
-		must(unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 2 * realTimePriority, Flags: unix.SCHED_FLAG_RESET_ON_FORK}, 0))
-		for {
-			select {
-			case <-stop:
-				return
-			default:
-				step()
-				_ = unix.Nanosleep(&unix.Timespec{Nsec: 40_000}, nil) // waking early does no harm
-			}
-		}
+		runtime.LockOSThread() // the thread, with its priority, ends with the goroutine
+		must(unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 2 * realTimePriority}, 0))
+		started <- process.Start()
 	}()
+	must(<-started)
+	c.heard(1) // it is ready
 	t.Cleanup(func() {
-		close(stop)
-		<-stopped
-		must(uartEnd.Close())
-		must(benchEnd.Close())
+		must(errors.Join(process.Process.Kill(), uartEnd.Close(), benchEnd.Close()))
+		_ = process.Wait() // it was killed
 	})
 	return c
 }
 
-func (c *circuit) say(data []byte) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	c.says, c.read = data, nil
+func (c circuit) say(data []byte) { get(c.says.Write(data)) }
+
+func (c circuit) heard(count int) []byte {
+	data := make([]byte, count)
+	get(io.ReadFull(c.read, data))
+	return data
 }
 
-func (c *circuit) heard() []byte {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	return c.read
+func guestDevice(port string) []byte {
+	return fmt.Appendf(nil, "protocol = 'wbtv'\n[link]\nbaud = %d\nport = '%s'\n[wbtv]\ntime = 'none'\n", guestBaud, port)
+}
+
+func beTheCircuit(withNode bool) {
+	const says, read, uart = 0, 1, 3
+	config := sim.Config{Baud: guestBaud, Shared: true, Seed: 1}
+	if withNode {
+		file := get(devicefile.Parse("node.toml", guestDevice("/none")))
+		_, config.Device = wbtv.Protocol().BuiltIn(file, file.Device(nil), fixtures.Choice{})
+	}
+	bus, sense, inject := sim.Wires(config), outside(guestFile().sense), outside(guestFile().inject)
+	bus.Listen(func(bool) {}, func(value byte) {
+		get(unix.Write(uart, []byte{value}))
+		get(unix.Write(read, []byte{value}))
+	})
+	must(errors.Join(unix.SetNonblock(says, true), unix.SetNonblock(uart, true)))
+	get(unix.Write(read, []byte{0}))
+	began, buffer, high := time.Now(), make([]byte, 256), false
+	for step := 0; ; step++ {
+		bus.Advance(time.Since(began))
+		if bus.Pull(inject.high()); high != bus.High() {
+			high = !high
+			sense.drive(high)
+		}
+		if step%16 == 0 { // emulated system calls are slow
+			high = sense.high() // claiming the pin with a pull-down moves a simulated line
+			for _, source := range []int{says, uart} {
+				n, _ := unix.Read(source, buffer) // an error means that nothing is waiting
+				bus.Write(buffer[:max(n, 0)], 0)
+			}
+		}
+		// Through the raw call, Go's scheduler stays out of it.
+		_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&unix.Timespec{Nsec: 70_000})), 0, 0)
+	}
 }

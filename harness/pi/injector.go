@@ -58,7 +58,7 @@ func (b *bench) Hold(length time.Duration) (harness.Pulse, error) {
 	}
 	pulse, err := b.pulse(func(start harness.Span) error {
 		b.talk.hold = harness.Pulse{Start: start, End: harness.Exactly(harness.Never)}
-		b.talk.othersSince = true
+		b.talk.usedFrom, b.talk.othersSince = start.Earliest, true
 		return b.waitUntil(start.Latest + length)
 	})
 	if b.talk.hold = pulse; err != nil {

@@ -15,8 +15,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/wirecert/wirecert/fixtures"
-	"github.com/wirecert/wirecert/fixtures/wbtv"
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/devicefile"
 )
@@ -41,7 +39,7 @@ func TestKernelEdgesDecodeAFrame(t *testing.T)    { expectFrameDecoded(t, byKern
 func TestKernelPollingDecodesAFrame(t *testing.T) { expectFrameDecoded(t, byPolling) }
 
 func expectFrameDecoded(t *testing.T, m method) {
-	c := wireUp(t, harness.Board{})
+	c := wireUp(t, emptyBus)
 	b := uncalibrated(t.Context(), c.port, m)
 	defer func() { must(b.close()) }()
 	frame := []byte("!wc/back~\x00\xffU\n")
@@ -59,7 +57,7 @@ func expectFrameDecoded(t *testing.T, m method) {
 }
 
 func TestKernelPulseLandsInItsBit(t *testing.T) {
-	c := wireUp(t, harness.Board{})
+	c := wireUp(t, emptyBus)
 	b := uncalibrated(t.Context(), c.port, byKernel)
 	defer func() { must(b.close()) }()
 	for bit := range 8 {
@@ -67,8 +65,8 @@ func TestKernelPulseLandsInItsBit(t *testing.T) {
 		c.say([]byte("ab\xffc"))
 		receiveAll(t, b.facts, b.facts.ByteTime(8))
 		pulse, damaged := b.Disarm()
-		if want := []byte{'a', 'b', 0xff &^ (1 << bit), 'c'}; !damaged || !bytes.Equal(c.heard(), want) {
-			t.Errorf("bit %d: the bus carried % x, want % x; the pulse was %+v, damaged: %v", bit, c.heard(), want, pulse, damaged)
+		if got, want := c.heard(4), []byte{'a', 'b', 0xff &^ (1 << bit), 'c'}; !damaged || !bytes.Equal(got, want) {
+			t.Errorf("bit %d: the bus carried % x, want % x; the pulse was %+v, damaged: %v", bit, got, want, pulse, damaged)
 		}
 	}
 }
@@ -76,7 +74,7 @@ func TestKernelPulseLandsInItsBit(t *testing.T) {
 func TestKernelOverflowIsNoticed(t *testing.T) {
 	b := uncalibrated(t.Context(), "", byKernel)
 	defer func() { must(b.close()) }()
-	sense := outside(t, guestFile().sense)
+	sense := outside(guestFile().sense)
 	burst := func(pairs int) error {
 		sense.drive(true)
 		must(b.waitUntil(b.Now() + 10*time.Millisecond))
@@ -87,13 +85,12 @@ func TestKernelOverflowIsNoticed(t *testing.T) {
 				b.hw.sleep(20 * time.Microsecond)
 			}
 		}
-		b.shared = false // the edges are no bytes, and only the queue is under test
-		for _, e := range get2(b.capture.read(nil)) {
-			if e.afterLoss {
-				b.takeEdge(e)
-			}
+		events, _, err := b.capture.read(nil)
+		if must(err); len(events) != kernelQueue {
+			t.Errorf("the kernel kept %d events", len(events))
 		}
-		_, err := b.line.Edges(from, b.Now())
+		b.takeEdge(events[0]) // the rest are no bytes, and only the queue is under test
+		_, err = b.line.Edges(from, b.Now())
 		return err
 	}
 	if err := burst(kernelQueue / 2); err != nil {
@@ -103,8 +100,6 @@ func TestKernelOverflowIsNoticed(t *testing.T) {
 		t.Errorf("two edges too many gave %v", err)
 	}
 }
-
-func get2(events []event, _ time.Duration, err error) []event { return get(events, err) }
 
 // The kernel's own trace shows every write to a pin, however brief.
 func TestKernelOpeningAndClosingRaiseNoOutput(t *testing.T) {
@@ -136,10 +131,9 @@ func holdBusUntilSignalled() {
 }
 
 func TestKernelSignalsReleaseTheBusAndDeathTheLock(t *testing.T) {
-	inject := outside(t, guestFile().inject)
+	inject := outside(guestFile().inject)
 	for _, signal := range append([]os.Signal{os.Kill}, stopSignals...) {
-		child := exec.Command("/init")
-		child.Env, child.Stderr = append(os.Environ(), roleVariable+"=1"), os.Stderr
+		child := child(holder)
 		output := bufio.NewReader(get(child.StdoutPipe()))
 		must(child.Start())
 		if get(output.ReadString('\n')); !inject.high() {
@@ -163,14 +157,14 @@ func TestKernelSignalsReleaseTheBusAndDeathTheLock(t *testing.T) {
 }
 
 func TestKernelCommandCertifiesWithoutRoot(t *testing.T) {
-	const settings = "protocol = 'wbtv'\n[link]\nbaud = 1200\nport = '%s'\n[wbtv]\ntime = 'none'\n"
-	file := get(devicefile.Parse("node.toml", fmt.Appendf(nil, settings, "/dev/null")))
-	_, board := wbtv.Protocol().BuiltIn(file, file.Device(nil), fixtures.Choice{})
-	c := wireUp(t, board)
-	put("/tmp/node.toml", fmt.Sprintf(settings, c.port))
+	c := wireUp(t, busWithNode)
+	put("/tmp/node.toml", string(guestDevice(c.port)))
 	put("/tmp/pi.toml", "chip = '"+guestChip+"'\n[pins]\nsense = 17\ninject = 27\nreset = 22\n")
+	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second) // of the guest's time
+	defer cancel()
 	run := func(args ...string) (string, int) {
-		command := exec.Command("/wirecert", args...)
+		command := exec.CommandContext(ctx, "/wirecert", args...)
+		command.Cancel = func() error { return command.Process.Signal(os.Interrupt) }
 		command.Dir, command.Env = "/tmp", append(os.Environ(), "GOGC=off", "WIRECERT_BENCH=pi.toml")
 		command.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 1000, Gid: 1000}}
 		output, _ := command.CombinedOutput() // the exit code tells

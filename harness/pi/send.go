@@ -79,7 +79,7 @@ func (b *bench) begin(t *transmission, written harness.Span) {
 	t.written, t.sent.Start = written, harness.Span{Earliest: written.Earliest, Latest: written.Latest + lead}
 	t.end = written.Latest + b.facts.ByteTime(len(t.data))
 	if b.shared {
-		b.talk.sending, b.talk.othersSince = t, true
+		b.talk.sending, b.talk.usedFrom, b.talk.othersSince = t, written.Earliest, true
 	}
 }
 

@@ -24,21 +24,31 @@ var seeds = flag.Uint64("seeds", 1, "how many seeds to run each device with")
 type subject struct {
 	fault string
 	// file is the device file from the line after "[link] port = …".
-	file   string
-	health health
-	adjust func(*fakePi)
+	file string
+	// declared, if set, is what the suite is told instead of file.
+	declared string
+	health   health
+	adjust   func(*fakePi)
 }
 
 func (s subject) run(t testing.TB, seed uint64, only ...string) suites.Result {
 	t.Helper()
-	file, err := devicefile.Parse("test.toml", []byte("[link]\nport = '/dev/ttyAMA0'\n"+s.file))
-	if err != nil {
-		t.Fatal(err)
+	protocol := wbtv.Protocol()
+	read := func(text string) (devicefile.Device, suites.Plan, harness.Board) {
+		file, err := devicefile.Parse("test.toml", []byte("[link]\nport = '/dev/ttyAMA0'\n"+text))
+		if err != nil {
+			t.Fatal(err)
+		}
+		device := file.Device(nil)
+		plan, board := protocol.BuiltIn(file, device, fixtures.Choice{Fault: s.fault})
+		if err := file.Finish(); err != nil {
+			t.Fatal(err)
+		}
+		return device, plan, board
 	}
-	device, protocol := file.Device(nil), wbtv.Protocol()
-	plan, board := protocol.BuiltIn(file, device, fixtures.Choice{Fault: s.fault})
-	if err := file.Finish(); err != nil {
-		t.Fatal(err)
+	device, plan, board := read(s.file)
+	if s.declared != "" {
+		_, plan, _ = read(s.declared)
 	}
 	return suites.Run(t.Context(), suites.Job{
 		Suite: protocol.Suite, Plan: plan, Device: device, Seed: seed, Only: only,
@@ -102,13 +112,42 @@ func needsTheBench() []fixtures.Fault {
 	})
 }
 
+// Nothing can show that a wait of exactly the declared least is not a little less.
+func TestWaitsRightAtTheDeclaredLeastAreInconclusiveAndTheHintCuresThat(t *testing.T) {
+	const realLeast = 1053 * time.Microsecond // the fixed wait, and the half bit that its UART takes to start
+	declaring := func(least time.Duration) verdict.Case {
+		s := subject{fault: "fixed-wait", health: perfect, declared: fmt.Sprintf("[wbtv]\nbackoff = ['%dns', '4ms']", least)}
+		return s.run(t, 1, "WBTV-CSMA-2").Cases[0]
+	}
+	c := declaring(realLeast)
+	_, advice, _ := strings.Cut(c.Hint, "can vouch for ")
+	safe, err := time.ParseDuration(advice)
+	if c.Verdict != verdict.Inconclusive || err != nil {
+		t.Fatalf("%s: %s", c.Verdict, c.Message)
+	}
+	if c = declaring(safe); c.Verdict != verdict.Pass {
+		report(t, c)
+	}
+	if c = declaring(2*realLeast - safe); c.Verdict != verdict.Fail {
+		report(t, c)
+	}
+}
+
 func TestEveryBackoffAndTimeFaultIsCaught(t *testing.T) {
 	for _, f := range needsTheBench() {
 		eachSeed(t, f.Name, func(t *testing.T, seed uint64) {
-			if result := (subject{fault: f.Name, health: healthy}).run(t, seed, f.Requirement); !slices.ContainsFunc(result.Cases, broken) {
-				for _, c := range result.Cases {
+			var ids []string
+			for _, c := range (subject{fault: f.Name, health: healthy}).run(t, seed).Cases {
+				if broken(c) && !slices.Contains(ids, c.Requirements[0]) {
+					ids = append(ids, c.Requirements[0])
+					t.Log(c.ID, c.Message)
+				} else if c.Verdict == verdict.Error {
 					report(t, c)
 				}
+			}
+			const mostOthers = 4 // as on the simulated bench
+			if !slices.Contains(ids, f.Requirement) || len(ids) > 1+mostOthers {
+				t.Errorf("broke %v, want %s and little else", ids, f.Requirement)
 			}
 		})
 	}
@@ -136,7 +175,9 @@ func TestASickPiNeverBlamesTheReference(t *testing.T) {
 		eachSeed(t, name, func(t *testing.T, seed uint64) {
 			count := map[verdict.Verdict]int{}
 			for _, c := range (subject{health: h}).run(t, seed).Cases {
-				if count[c.Verdict]++; !c.Verdict.Settled() && c.Verdict != verdict.Inconclusive {
+				// If the rig cannot even reach the device between cases, it ends the run and says why.
+				gaveUp := !broken(c) && strings.Contains(c.Message, "kept getting in the way")
+				if count[c.Verdict]++; !c.Verdict.Settled() && c.Verdict != verdict.Inconclusive && !gaveUp {
 					report(t, c)
 				}
 			}
@@ -165,7 +206,7 @@ func TestASickPiNeverPassesAFault(t *testing.T) {
 func TestAnUnsynchronisedPiSaysSoOfATimeSource(t *testing.T) {
 	s := subject{file: "[wbtv]\ntime = 'source'", health: perfect, adjust: func(p *fakePi) { p.unsynchronised = true }}
 	for _, c := range s.run(t, 1, "WBTV-TIME-3", "WBTV-TIME-4").Cases {
-		if c.Verdict != verdict.Inconclusive || !strings.Contains(c.Hint, "not synchronised") {
+		if c.Verdict != verdict.NotApplicable && (c.Verdict != verdict.Inconclusive || !strings.Contains(c.Hint, "not synchronised")) {
 			report(t, c)
 		}
 	}

@@ -84,13 +84,13 @@ func (b *bench) testPulse(t *trial, half time.Duration) (err error) {
 	}
 	relax, _ := b.hw.hurry()
 	defer relax()
-	aim := b.Now() + half/8
+	aim := b.Now() + spinTime/4
 	spinUntil(b.hw, aim)
 	if _, err := b.capture.level(); err != nil {
 		return err
 	}
-	pulse, err := b.pulse(func(start harness.Span) error {
-		spinUntil(b.hw, start.Earliest+half)
+	pulse, err := b.pulse(func(harness.Span) error {
+		b.hw.sleep(half)
 		return nil
 	})
 	if err != nil {

@@ -82,6 +82,8 @@ func (b *bench) confirmEdges() {
 		} else if !w.adrift { // all its edges were lost
 			unseen := &arrival{Byte: w.read[0], ready: true}
 			b.distrust(unseen)
+			// It may be one of the rig's own, and must not pass for a start in the midst of them.
+			unseen.Start.Earliest = min(unseen.Start.Earliest, b.talk.usedFrom)
 			b.arrivals = append(b.arrivals, unseen)
 		}
 	}
@@ -118,15 +120,18 @@ func (b *bench) timeUARTBytes() {
 	}
 }
 
-// lowStops decides whether a low stop bit is real. One late stamp can fake one, and the UART does
-// not report them, so it takes a second soon after.
+// lowStops decides whether a low stop bit is real. A late stamp can fake one, and the UART does
+// not report them, so it takes several in quick succession, as a parity bit gives.
 type lowStops struct {
-	seen bool
-	at   time.Duration
+	count  int
+	latest time.Duration
 }
 
 func (s *lowStops) confirm(at, within time.Duration) bool {
-	again := s.seen && at-s.at < within
-	s.seen, s.at = true, at
-	return again
+	const convincing = 5
+	if at-s.latest > within {
+		s.count = 0
+	}
+	s.count, s.latest = s.count+1, at
+	return s.count >= convincing
 }

@@ -3,21 +3,20 @@ package serial
 import (
 	"errors"
 	"fmt"
-	"io/fs"
+	"io"
 	"os"
 	"path/filepath"
-	"reflect"
 	"strings"
+	"syscall"
 	"time"
 
 	bugst "go.bug.st/serial"
-	"golang.org/x/sys/unix"
 )
 
 // portConn is a serial port or the device's end of a pty.
 type portConn struct {
 	port bugst.Port
-	lock *os.File
+	lock io.Closer
 	// blocked is the result of a write that outlasted its limit and may still be in the kernel.
 	blocked chan writeResult
 }
@@ -44,38 +43,8 @@ func openPort(path string, baud int) (conn, error) {
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot open %s at %d baud: %w", path, baud, err), lock.Close())
 	}
-	// The library leaves its descriptor open across exec, so a reset command would hold the port.
-	if handle := reflect.Indirect(reflect.ValueOf(port)).FieldByName("handle"); handle.CanInt() {
-		unix.CloseOnExec(int(handle.Int()))
-	}
+	keepFromChildren(port)
 	return &portConn{port: port, lock: lock}, nil
-}
-
-// lockPort keeps a second run off the port before that can change its settings. The library's
-// own lock does not stop root.
-func lockPort(path string) (*os.File, error) {
-	info, err := os.Stat(path)
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return nil, fmt.Errorf("there is no port %s: is the device plugged in? /dev/serial/by-id lists the USB ports", path)
-	case err == nil && info.Mode()&fs.ModeCharDevice == 0:
-		return nil, fmt.Errorf("%s is not a serial port", path)
-	}
-	lock, err := os.OpenFile(path, os.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
-	if err == nil {
-		if err = unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
-			_ = lock.Close()
-		}
-	}
-	switch {
-	case errors.Is(err, fs.ErrPermission):
-		return nil, fmt.Errorf("no permission to open %s: join the group that owns it (often dialout), and log in again", path)
-	case errors.Is(err, unix.EBUSY) || errors.Is(err, unix.EWOULDBLOCK):
-		return nil, fmt.Errorf("%s is in use by another program", path)
-	case err != nil:
-		return nil, fmt.Errorf("cannot open %s: %w", path, err)
-	}
-	return lock, nil
 }
 
 func (c *portConn) read(p []byte, wait time.Duration) (int, error) {
@@ -104,7 +73,7 @@ func (c *portConn) write(p []byte, limit time.Duration) error {
 			return os.ErrDeadlineExceeded
 		case done := <-result:
 			c.blocked = nil
-			if done.err != nil && !errors.Is(done.err, unix.EINTR) {
+			if done.err != nil && !errors.Is(done.err, syscall.EINTR) {
 				return done.err
 			}
 			if !earlier {

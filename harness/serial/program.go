@@ -10,10 +10,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/creack/pty"
-	"golang.org/x/sys/unix"
-	"golang.org/x/term"
-
 	"github.com/wirecert/wirecert/harness"
 )
 
@@ -61,13 +57,6 @@ func (p *process) ending() string {
 	return p.cmd.ProcessState.String()
 }
 
-func (p *process) stop() {
-	for _, signal := range []unix.Signal{unix.SIGTERM, unix.SIGKILL} {
-		_ = unix.Kill(-p.cmd.Process.Pid, signal) // the group may be gone already
-		p.waitFor(context.Background(), exitLimit)
-	}
-}
-
 // tail keeps the end of what is written to it.
 type tail struct {
 	mutex sync.Mutex
@@ -110,25 +99,6 @@ func startProgram(dir string, command []string) (conn, error) {
 		return nil, errors.Join(err, rigEnd.Close(), deviceEnd.Close())
 	}
 	return &programConn{deadlineConn{rigEnd}, child, deviceEnd}, nil
-}
-
-// openPty returns a raw pty, so that nothing is echoed or translated before the program sets it up.
-func openPty() (rigEnd, deviceEnd *os.File, err error) {
-	blocking, deviceEnd, err := pty.Open()
-	if err != nil {
-		return nil, nil, err
-	}
-	defer func() { _ = blocking.Close() }()
-	// Deadlines work only on a file that was non-blocking when Go wrapped it.
-	fd, err := unix.FcntlInt(blocking.Fd(), unix.F_DUPFD_CLOEXEC, 0)
-	if err != nil {
-		return nil, nil, errors.Join(err, deviceEnd.Close())
-	}
-	_, err = term.MakeRaw(int(deviceEnd.Fd()))
-	if err = errors.Join(err, unix.SetNonblock(fd, true)); err != nil {
-		return nil, nil, errors.Join(err, unix.Close(fd), deviceEnd.Close())
-	}
-	return os.NewFile(uintptr(fd), "pty"), deviceEnd, nil
 }
 
 func (c *programConn) read(p []byte, wait time.Duration) (int, error) {

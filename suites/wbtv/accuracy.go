@@ -69,13 +69,14 @@ var accuracySpecs = []spec.Case{
 			wire := n.clock.latest.wire
 			index := slices.Index(wire, 'M')
 			n.takeTurn()
+			watch := n.watch()
 			n.Check(n.bench.Injector.Arm(index, n.oneBit('M')))
 			sent := n.write(n.askTimeFrame(wbtv.AskTimeChannel), "")
 			if !n.strike(0, wire[:index], n.patience()) || sent.Garbled {
 				return false
 			}
-			n.write(n.busy(delay), "the other sender goes on")
-			return true
+			_, undisturbed := n.goOn(n.busy(delay))
+			return undisturbed && !watch.stall()
 		})
 	}),
 
@@ -144,7 +145,7 @@ func (n *node) ensureSet(stamp wbtv.Stamp, want float64) {
 func (n *node) setFinely(previous setting) setting {
 	fine := 0.004
 	if n.bench.Scope != nil {
-		fine = 20e-6
+		fine = 20e-6 + 4*n.bench.Scope.Uncertainty().Seconds()
 	}
 	if s := n.trySet(n.madeUpTime(), fine, asItIs); s.taken() {
 		return s
@@ -232,6 +233,7 @@ func (n *node) expectFreshStamp(holdUp func(delay time.Duration) bool) {
 	n.undisturbed(func() bool {
 		own := n.readTime()
 		delay := n.contact.slowest + time.Duration(min(max(0.1, 3*own.MaxError()), 4)*float64(time.Second))
+		stalls := n.watch()
 		if !holdUp(delay) {
 			return false
 		}
@@ -240,7 +242,7 @@ func (n *node) expectFreshStamp(holdUp func(delay time.Duration) bool) {
 		n.clock.latest = nil
 		n.await(n.resendPatience(1), func() bool { return n.clock.latest != nil })
 		reading, ok := n.latestStamp(nil)
-		if !ok && !watch.holds() {
+		if !ok && !watch.holds() && !stalls.stall() {
 			n.NotTested("no TIME came once the bus was free (see %s)", frameResent.ID)
 		} else if !ok {
 			return false
@@ -250,7 +252,7 @@ func (n *node) expectFreshStamp(holdUp func(delay time.Duration) bool) {
 			o = n.readingAgainstUTC(reading)
 		}
 		hint := n.hintOnUTC()
-		if o.likely.Value < -delay.Seconds()/2 {
+		if hint == "" && o.likely.Value < -delay.Seconds()/2 {
 			hint = "it may be taking its stamp before it waits for the bus"
 		}
 		Expect(o.likely).To(spec.BeWithinLimits(hint))

@@ -1,6 +1,7 @@
 package wbtv
 
 import (
+	"math"
 	"strings"
 	"time"
 
@@ -82,34 +83,58 @@ func (n *node) drawVariedTraffic() {
 }
 
 // measureBaud times each byte from its start bit to its last falling edge. Rising edges on a
-// pulled-up wire are late.
-func (n *node) measureBaud() verdict.Measurement {
-	var span, doubt time.Duration
-	bitCount := 0
-	for try := 0; bitCount < 64; try++ {
-		if try == tries {
-			n.tooDisturbed()
-		}
-		m := n.simple()
-		if n.probe == nil {
-			m = n.plain(func(tag string) wbtv.Message { return echo(strings.Repeat("U", min(n.room(), 8)) + tag) })
-		}
-		n.await(n.patience(), n.ask(m, "to time its bits").answered)
-		for _, b := range n.heard {
-			falls := fallingEdges(b.Value)
-			last := len(falls) - 1
-			edges := n.edges(b.Start.Earliest, b.Start.Latest+9*n.bench.BitTime())
-			if b.Overlapped || last == 0 || len(edges) <= 2*last {
-				continue
+// pulled-up wire are late. It goes on while the bench's uncertainty reaches across a limit.
+func (n *node) measureBaud() (rate verdict.Measurement) {
+	const fewestBits, mostBits = 64, 1 << 14
+	var timed bitTiming
+	nominal := float64(n.bench.Baud)
+	for wanted := fewestBits; wanted <= mostBits; wanted *= 2 {
+		for fruitless := 0; timed.bits < wanted; {
+			if fruitless++; n.timeBits(&timed) {
+				fruitless = 0
+			} else if fruitless == tries {
+				n.tooDisturbed()
 			}
-			span, doubt, bitCount = span+edges[2*last].At-edges[0].At, doubt+2*n.bench.Scope.Uncertainty(), bitCount+falls[last]
+		}
+		// The errors of the edges are independent, so by Hoeffding's inequality their sum is beyond
+		// the second bound less than once in 10^7 looks.
+		doubt := n.bench.Scope.Uncertainty().Seconds() * min(2*timed.bytes, 8.2*math.Sqrt(timed.bytes))
+		value := float64(timed.bits) / timed.span.Seconds()
+		rate = verdict.Measurement{
+			Name: "bit rate", Unit: "baud", Value: value, Uncertainty: value * doubt / timed.span.Seconds(),
+			Min: new(nominal * 0.97), Max: new(nominal * 1.03),
+		}
+		if rate.Judge() != verdict.Inconclusive {
+			break
 		}
 	}
-	rate, nominal := float64(bitCount)/span.Seconds(), float64(n.bench.Baud)
-	return verdict.Measurement{
-		Name: "bit rate", Unit: "baud", Value: rate, Uncertainty: rate * doubt.Seconds() / span.Seconds(),
-		Min: new(nominal * 0.97), Max: new(nominal * 1.03),
+	return rate
+}
+
+// bitTiming is how long so many bits took, in so many bytes.
+type bitTiming struct {
+	span  time.Duration
+	bits  int
+	bytes float64
+}
+
+// timeBits adds the bytes of one answer, and reports whether any could be timed.
+func (n *node) timeBits(timed *bitTiming) bool {
+	m, before := n.simple(), timed.bits
+	if n.probe == nil {
+		m = n.plain(func(tag string) wbtv.Message { return echo(strings.Repeat("U", min(n.room(), 8)) + tag) })
 	}
+	n.await(n.patience(), n.ask(m, "to time its bits").answered)
+	for _, b := range n.heard {
+		falls := fallingEdges(b.Value)
+		last := len(falls) - 1
+		edges, _ := n.edges(b.Start.Earliest, b.Start.Latest+9*n.bench.BitTime())
+		if b.Overlapped || last == 0 || len(edges) <= 2*last || b.Start.Uncertainty() > n.bench.Scope.Uncertainty() {
+			continue
+		}
+		timed.span, timed.bits, timed.bytes = timed.span+edges[2*last].At-edges[0].At, timed.bits+falls[last], timed.bytes+1
+	}
+	return timed.bits > before
 }
 
 // fallingEdges returns the bit times at which the line falls in a byte, the start bit being 0.

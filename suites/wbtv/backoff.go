@@ -30,7 +30,11 @@ var backoffSpecs = []spec.Case{
 				break
 			}
 		}
-		Expect(atLeast("shortest idle wait", shortest, n.MinBackoff)).To(spec.BeWithinLimits("the limit is the first value of backoff in the device file"))
+		hint := "the limit is the first value of backoff in the device file"
+		if safe := n.MinBackoff - 4*shortest.Uncertainty(); shortest.Latest >= n.MinBackoff && safe > 0 {
+			hint += fmt.Sprintf(": if the device keeps to it exactly, this bench can vouch for %v", safe.Truncate(time.Microsecond))
+		}
+		Expect(atLeast("shortest idle wait", shortest, n.MinBackoff)).To(spec.BeWithinLimits(hint))
 	}),
 
 	// 40 waits that are uniform over the declared range fail this less than once in 10^14 runs.
@@ -52,17 +56,11 @@ var backoffSpecs = []spec.Case{
 	}),
 
 	spec.It("bus-held-low", "does not start while the bus is held low", checks(carrierSensed, injector), func(n *node) {
-		// A bench that sees only the bus sees the device when it lets go, so it lets go at many moments.
-		for trial := range 17 {
-			length := n.MinBackoff + (n.contact.slowest+n.MaxBackoff)*time.Duration(trial)/15
-			if trial == 16 {
-				length += 250 * time.Millisecond
-			}
+		for _, length := range n.holdLengths() {
 			n.undisturbed(func() bool {
-				r := n.provoke(n.simple(), nil)
-				pulse := n.hold(length)
-				Expect(n.startsBetween(pulse.Start.Latest+2*n.bench.BitTime(), pulse.End.Earliest)).To(beNone("while the bus is held low"))
-				return n.expectAnswerOnceFree(r)
+				starts, r, inTime := n.holdAfterRequest(length)
+				Expect(starts).To(beNone("while the bus is held low"))
+				return inTime && n.expectAnswerOnceFree(r)
 			})
 		}
 	}),
@@ -77,7 +75,11 @@ var backoffSpecs = []spec.Case{
 		for range trials {
 			n.undisturbed(func() bool {
 				r := n.provoke(n.simple(), trailer)
-				Expect(n.startsBetween(r.sent.Start.Latest+n.bench.ByteTime(1), n.now()-n.bench.BitTime())).To(beNone("during another frame"))
+				size, spared := len(n.encode(r.message)), 1
+				if n.bench.SeesOnlyBus { // a frame that begins together with the request, and like it, shows only later
+					spared = size - 2
+				}
+				Expect(n.startsDuring(r.sent, size+len(trailer), spared)).To(beNone("during another frame"))
 				return n.expectAnswerOnceFree(r)
 			})
 		}
@@ -89,11 +91,10 @@ var backoffSpecs = []spec.Case{
 		for range 6 {
 			n.undisturbed(func() bool {
 				r := n.provoke(n.simple(), nil)
-				for i := 0; i < pulses && len(n.heard) == 0; i++ {
-					n.hold(9 * n.bench.BitTime())
-					n.listen(gap)
-				}
+				late := n.pester(r.sent.Start.Earliest+n.bench.ByteTime(len(n.encode(r.message)))-n.bench.BitTime(), pulses, gap)
+				startedEarly := len(n.heard) > 0
 				wait, ok := n.waitAfter(r)
+				ok = ok && !(late && (startedEarly || wait.Earliest < n.leastWait()))
 				if ok {
 					Expect(atLeast("idle wait after the last use of the bus", wait, n.leastWait())).To(spec.BeWithinLimits(""))
 				}
@@ -127,6 +128,23 @@ var backoffSpecs = []spec.Case{
 			}
 		}
 	}),
+}
+
+// holdLengths span the time in which the device would start. A bench that sees only the bus sees
+// it only by letting go in one of its low bits, and so needs many more tries: enough for some 15
+// of them to show a device that takes no notice of the hold.
+func (n *node) holdLengths() (lengths []time.Duration) {
+	for i := range time.Duration(17) {
+		lengths = append(lengths, n.MinBackoff+(n.contact.slowest+n.MaxBackoff)*i/15)
+	}
+	lengths[16] += 250 * time.Millisecond
+	if n.bench.SeesOnlyBus {
+		shortest := max(n.contact.slowest-n.MaxBackoff, n.bench.ByteTime(1+n.hiddenBytes())+2*n.bench.BitTime())
+		for range 60 * n.MaxBackoff / n.bench.ByteTime(1) {
+			lengths = append(lengths, shortest+time.Duration(n.Random.Int64N(int64(2*n.MaxBackoff))))
+		}
+	}
+	return lengths
 }
 
 func atLeast(name string, value harness.Span, least time.Duration) verdict.Measurement {

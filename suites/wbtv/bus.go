@@ -49,6 +49,47 @@ func (n *node) startsBetween(from, to time.Duration) (starts []harness.Byte) {
 	return starts
 }
 
+// startsDuring returns the starts while the rig sent size bytes, but for those in the first few.
+func (n *node) startsDuring(sent harness.Sent, size, spared int) []harness.Byte {
+	return n.startsBetween(sent.Start.Latest+n.bench.ByteTime(spared), sent.Start.Earliest+n.bench.ByteTime(size)-n.bench.BitTime())
+}
+
+// hiddenBytes is for how long a device that began together with the rig, as it may, can go on
+// unseen. When it does show, that is no new start.
+func (n *node) hiddenBytes() int {
+	if !n.bench.SeesOnlyBus {
+		return 0
+	}
+	return n.CeaseBytes
+}
+
+// holdAfterRequest holds the bus low while an answer is due. The host may be too late with that.
+func (n *node) holdAfterRequest(length time.Duration) (starts []harness.Byte, r *request, inTime bool) {
+	r = n.provoke(n.simple(), nil)
+	pulse := n.hold(length)
+	blindUntil := pulse.Start.Latest + 2*n.bench.BitTime()
+	starts = n.startsBetween(blindUntil+n.bench.ByteTime(n.hiddenBytes()), pulse.End.Earliest)
+	if !n.bench.SeesOnlyBus {
+		return starts, r, true
+	}
+	if r.sent.Garbled || len(n.heard) > 0 && n.heard[0].Start.Latest <= blindUntil {
+		return nil, r, false
+	}
+	return starts, r, !n.watchOn(r).stall()
+}
+
+// pester pulls the bus low again and again, until the device starts. It reports whether the host
+// was ever so late with a pulse that the device had waited long enough.
+func (n *node) pester(idleFrom time.Duration, pulses int, gap time.Duration) (late bool) {
+	for i := 0; i < pulses && len(n.heard) == 0; i++ {
+		pulse := n.hold(9 * n.bench.BitTime())
+		late = late || n.bench.SeesOnlyBus && pulse.Start.Latest-idleFrom >= n.leastWait()
+		idleFrom = pulse.End.Earliest
+		n.listen(idleFrom + gap - n.now())
+	}
+	return late
+}
+
 // startedFirst reports whether the device had begun something of its own before it could see r.
 func (n *node) startedFirst(r *request) bool {
 	return len(n.heard) > 0 && n.heard[0].Start.Earliest <= r.sent.Start.Latest+n.bench.ByteTime(1)
@@ -56,7 +97,7 @@ func (n *node) startedFirst(r *request) bool {
 
 // expectAnswerOnceFree makes sure that a device that held back had something to hold back.
 func (n *node) expectAnswerOnceFree(r *request) (undisturbed bool) {
-	watch := n.watch()
+	watch := n.watchOn(r)
 	if n.await(n.patience(), r.answered) || r.sent.Garbled {
 		return !r.sent.Garbled
 	}
@@ -68,23 +109,33 @@ func (n *node) expectAnswerOnceFree(r *request) (undisturbed bool) {
 	return false
 }
 
-// idleBefore is how long the bus had been high when a byte started.
-func (n *node) idleBefore(b harness.Byte) harness.Span {
-	from := b.Start.Earliest - n.patience() - 64*n.MaxBackoff
-	edges := n.edges(from, b.Start.Earliest)
-	if len(edges) == 0 {
-		return b.Start.Sub(harness.Exactly(from))
+// idleBefore is how long the bus had been high when a byte started, unless the bench missed that.
+func (n *node) idleBefore(b harness.Byte) (idle harness.Span, seen bool) {
+	doubt, furthest := n.bench.Scope.Uncertainty(), n.patience()+64*n.MaxBackoff
+	// Edges that were lost long before do not matter, so it looks no further back than it must.
+	for reach := n.bench.ByteTime(2); ; reach *= 2 {
+		from := b.Start.Earliest - min(reach, furthest)
+		edges, whole := n.edges(from, b.Start.Latest+1)
+		for len(edges) > 0 && edges[len(edges)-1].At >= b.Start.Earliest {
+			edges = edges[:len(edges)-1]
+		}
+		switch {
+		case !whole || b.Start.Uncertainty() > doubt:
+			return idle, false
+		case len(edges) > 0 && !edges[len(edges)-1].High:
+			return idle, true
+		case len(edges) > 0:
+			rose := edges[len(edges)-1].At
+			return b.Start.Sub(harness.Span{Earliest: rose - doubt, Latest: rose + doubt}), true
+		case reach >= furthest:
+			return b.Start.Sub(harness.Exactly(from)), true
+		}
 	}
-	last, doubt := edges[len(edges)-1], n.bench.Scope.Uncertainty()
-	if !last.High {
-		return harness.Span{}
-	}
-	return b.Start.Sub(harness.Span{Earliest: last.At - doubt, Latest: last.At + doubt})
 }
 
 // waitAfter measures the idle wait before the first thing that the device sends after r.
 func (n *node) waitAfter(r *request) (wait harness.Span, undisturbed bool) {
-	watch := n.watch()
+	watch := n.watchOn(r)
 	if !n.await(n.patience(), func() bool { return len(n.heard) > 0 }) && !watch.stall() {
 		n.sync()
 		n.NotTested("it sent nothing once the bus was free (see %s)", carrierSensed.ID)
@@ -92,10 +143,11 @@ func (n *node) waitAfter(r *request) (wait harness.Span, undisturbed bool) {
 	if len(n.heard) == 0 || n.startedFirst(r) {
 		return wait, false
 	}
-	wait = n.idleBefore(n.heard[0])
-	n.remark("it started after %v of idle bus", wait.Mid())
+	if wait, undisturbed = n.idleBefore(n.heard[0]); undisturbed {
+		n.remark("it started after %v of idle bus", wait.Mid())
+	}
 	n.await(n.patience(), r.answered)
-	return wait, true
+	return wait, undisturbed
 }
 
 // firstWait measures one wait before a first attempt. After a busy spell that is the wait alone;

@@ -62,7 +62,7 @@ type timed struct {
 
 // askTime asks until a TIME comes, for as long as persistence, and at least once undisturbed.
 func (n *node) askTime(persistence time.Duration) (timed, bool) {
-	deadline := n.now() + persistence
+	deadline, stalls := n.now()+persistence, n.watch()
 	for disturbed := 0; disturbed < tries; {
 		marker := n.recentSync()
 		watch, sentBefore := n.watch(), n.clock.sent
@@ -73,7 +73,9 @@ func (n *node) askTime(persistence time.Duration) (timed, bool) {
 			return reading, true
 		}
 		if garbled || watch.holds() {
-			disturbed++
+			if disturbed++; disturbed == tries && stalls.stall() {
+				n.tooDisturbed()
+			}
 			n.stepOutOfTime()
 		} else if n.now() >= deadline {
 			break

@@ -26,10 +26,16 @@ var collisionSpecs = []spec.Case{
 		target := n.learnTarget(false)
 		for part := atStart; part <= atNewline; part++ {
 			for _, index := range target.ends(part) {
-				c := n.collide(target, index, nil)
-				Expect(c).To(beResent(n))
-				Expect(atLeast("idle wait before the resend", n.idleBefore(c.restart()), n.leastWait())).To(spec.BeWithinLimits(""))
-				Expect(c).To(beResentOnlyOnce(n))
+				n.undisturbed(func() bool {
+					c := n.collide(target, index, nil)
+					Expect(c).To(beResent(n))
+					wait, seen := n.idleBefore(c.restart())
+					if seen {
+						Expect(atLeast("idle wait before the resend", wait, n.leastWait())).To(spec.BeWithinLimits(""))
+						Expect(c).To(beResentOnlyOnce(n))
+					}
+					return seen
+				})
 			}
 		}
 	}),
@@ -37,13 +43,12 @@ var collisionSpecs = []spec.Case{
 	spec.It("resend-after-other", "lets the other sender finish before it resends", checks(frameResent, injector), func(n *node) {
 		target := n.learnTarget(false)
 		for range 4 {
-			var from, to time.Duration
-			c := n.collide(target, target.middle(), func() {
-				from = n.now()
-				n.write(n.busy(4*n.MaxBackoff+n.bench.ByteTime(n.CeaseBytes)), "the other sender goes on")
-				to = n.now() - n.bench.BitTime()
+			c := n.collide(target, target.middle(), func() bool {
+				rest := n.busy(4*n.MaxBackoff + n.bench.ByteTime(n.CeaseBytes))
+				sent, undisturbed := n.goOn(rest)
+				Expect(n.startsDuring(sent, len(rest), 1+n.hiddenBytes())).To(beNone("while the other sender goes on"))
+				return undisturbed
 			})
-			Expect(n.startsBetween(from+n.bench.ByteTime(1), to)).To(beNone("while the other sender goes on"))
 			Expect(c).To(beResent(n))
 		}
 	}),
@@ -56,6 +61,7 @@ var collisionSpecs = []spec.Case{
 		}
 		n.undisturbed(func() bool {
 			c, survived, ok := n.collideRepeatedly(target, len(first.overrun()), collisionsInARow)
+			ok = ok && !n.watchOn(c.request).stall()
 			if ok && !c.request.answered() {
 				n.sync()
 				n.Broken(spec.Finding{Expected: fmt.Sprintf("a resend after each of %d collisions", collisionsInARow), Observed: fmt.Sprintf("none after collision %d", survived+1)})
@@ -73,12 +79,19 @@ var collisionSpecs = []spec.Case{
 		ratio := verdict.Measurement{Name: "mean wait after a collision over mean first wait", Min: new(1.35), Max: new(3.0)}
 		for batch := 0; batch == 0 || batch < 8 && ratio.Judge() == verdict.Inconclusive && n.now()-began < max(25*time.Second, n.bench.ByteTime(24000), 1500*n.MaxBackoff); batch++ {
 			for range 40 {
-				c := n.collide(target, target.middle(), nil)
-				if !c.request.answered() {
-					n.NotTested("it does not resend after a collision (see %s)", frameResent.ID)
-				}
-				first.add(n.idleBefore(c.bytes[0]))
-				second.add(n.idleBefore(c.restart()))
+				n.undisturbed(func() bool {
+					c := n.collide(target, target.middle(), nil)
+					if !c.request.answered() {
+						n.NotTested("it does not resend after a collision (see %s)", frameResent.ID)
+					}
+					before, seenBefore := n.idleBefore(c.bytes[0])
+					after, seenAfter := n.idleBefore(c.restart())
+					if seenBefore && seenAfter {
+						first.add(before)
+						second.add(after)
+					}
+					return seenBefore && seenAfter
+				})
 			}
 			ratio.Value = second.mean() / first.mean()
 			ratio.Uncertainty = ratio.Value * (5.5*math.Hypot(first.relativeError(), second.relativeError()) + first.relativeDoubt() + second.relativeDoubt())

@@ -85,12 +85,18 @@ func (n *node) hail() bool {
 	var calls []*request
 	answered := func() bool { return slices.ContainsFunc(calls, (*request).answered) }
 	deadline := n.now() + n.device.Boot + 6*n.bench.Grace
-	for tried := 0; !answered(); tried++ {
-		if n.now() > deadline && tried >= markersToDeath*n.callsEach() {
+	for tried, excused := 0, 0; !answered(); tried++ {
+		if n.now() > deadline && tried-excused >= markersToDeath*n.callsEach() {
 			return false
 		}
+		watch := n.watch()
 		calls = append(calls[max(0, len(calls)-requestsRemembered):], n.ask(n.simple(), "are you there?"))
-		n.awaitBriefly(answered)
+		// Before first contact, what a bench cannot make sense of is more likely the device's noise.
+		if !n.awaitBriefly(answered) && n.contact.made && watch.stall() {
+			if excused++; excused > tries && n.now() > deadline {
+				n.tooDisturbed()
+			}
+		}
 	}
 	n.sync()
 	if n.probe != nil { // answers to the earlier calls may still be coming

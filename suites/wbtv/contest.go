@@ -21,7 +21,8 @@ type contest struct {
 	published int
 
 	scanner  scanner
-	lastByte time.Duration
+	lastByte time.Duration // on its own clock
+	heardAt  time.Duration // the same, on the bench's
 	awaited  []wbtv.Message
 	request  *wbtv.Message // while its answer is awaited
 	chatter  bool          // the device sent something of its own, and so may have missed the request
@@ -55,7 +56,7 @@ func (c *contest) Receive(now time.Duration, b byte) {
 	if now-c.lastByte > c.n.bench.ByteTime(3)/2 {
 		c.scanner.escaped = false // a backslash left by a collision is no one's fault
 	}
-	c.lastByte = now
+	c.lastByte, c.heardAt = now, c.n.now()
 	c.scanner.feed(harness.Byte{Value: b})
 }
 
@@ -86,17 +87,27 @@ func (c *contest) round() (finding *spec.Finding, undisturbed bool) {
 		}
 	})
 	deadline := n.now() + n.patience() + 200*n.MaxBackoff + n.bench.ByteTime(1000)
+	// A round that fails ends in a long silence. Stalls in that must not excuse it, or only the
+	// rounds that went well would count.
+	stalled := watch.stall()
 	for (c.request != nil || len(c.awaited) > 0) && n.now() < deadline {
-		n.listen(n.bench.ByteTime(4))
+		busy := n.now() < c.heardAt+4*n.bench.Latency
+		if n.listen(n.bench.ByteTime(4)); busy || n.now() < c.heardAt+4*n.bench.Latency {
+			stalled = watch.stall()
+		}
 	}
 	n.listen(n.contact.lull)
+	if stalled || len(c.awaited) > 0 && watch.stall() {
+		c.awaited = nil // the bench may have missed them
+		return nil, false
+	}
 	switch {
-	case len(c.awaited) > 0 && !watch.stall():
+	case len(c.awaited) > 0:
 		return &spec.Finding{Expected: "the other nodes' messages to get through", Observed: trace.Quote(n.encode(c.awaited[0])) + " never did"}, true
-	case c.request == nil && len(c.awaited) == 0:
+	case c.request == nil:
 		n.ledger.unasked = nil // a resend of an answer that did get through
 		return nil, true
-	case r.sent.Garbled || watch.stall() || c.chatter:
+	case r.sent.Garbled || c.chatter:
 		return nil, false
 	}
 	return &spec.Finding{Expected: n.describeAnswer(m) + " to get through among the other nodes' messages", Observed: "that it never did"}, true

@@ -66,6 +66,9 @@ type excuse struct {
 
 func (n *node) watch() excuse { return excuse{n, n.now(), n.bench.Clock.Stalled()} }
 
+// watchOn also counts the stalls since r was made, in which the bench may have lost its answer.
+func (n *node) watchOn(r *request) excuse { return excuse{n, n.now(), r.stalled} }
+
 // holds is true if the host stalled, or the device had something of its own to send while the rig
 // spoke: it need not listen then.
 func (e excuse) holds() bool { return e.n.ledger.lastChatter > e.since || e.stall() }
@@ -104,7 +107,7 @@ func (n *node) undisturbed(trial func() bool) {
 func (n *node) stepOutOfTime() { n.listen(time.Duration(n.Random.Int64N(int64(n.device.Reply)))) }
 
 func (n *node) tooDisturbed() {
-	n.Inconclusive("in %d tries, the device's own traffic or a stall of the host kept getting in the way", tries)
+	n.Inconclusive("in %d tries, the device's own traffic, a stall of the host or lost edges kept getting in the way", tries)
 }
 
 // startOver clears up after a disturbed try.

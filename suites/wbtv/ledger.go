@@ -36,6 +36,8 @@ func (n *node) interpret(p *piece) heard {
 type request struct {
 	message wbtv.Message
 	sent    harness.Sent
+	// stalled is the clock's count of stalls when it was made.
+	stalled time.Duration
 	answer  *heard
 	repeats int
 	// contested marks one whose answer the rig collides with. Repeats are then the case's to judge.
@@ -58,7 +60,7 @@ type ledger struct {
 
 // expect enters a request, which the caller is about to send.
 func (n *node) expect(m wbtv.Message) *request {
-	r := &request{message: m}
+	r := &request{message: m, stalled: n.bench.Clock.Stalled()}
 	n.ledger.requests = append(n.ledger.requests[max(0, len(n.ledger.requests)-requestsRemembered):], r)
 	return r
 }

@@ -1,6 +1,7 @@
 package wbtv
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -130,17 +131,23 @@ func (n *node) takeTurn() {
 
 // byteUnderWay reports whether a byte has begun that the UART has not delivered yet.
 func (n *node) byteUnderWay() bool {
-	if n.bench.Scope == nil || len(n.edges(n.now()-n.bench.ByteTime(1), n.now()+1)) == 0 {
+	if n.bench.Scope == nil {
+		return false
+	}
+	if edges, whole := n.edges(n.now()-n.bench.ByteTime(1), n.now()+1); whole && len(edges) == 0 {
 		return false
 	}
 	n.lastActive = n.now()
 	return true
 }
 
-func (n *node) edges(from, to time.Duration) []harness.Edge {
+func (n *node) edges(from, to time.Duration) (edges []harness.Edge, whole bool) {
 	edges, err := n.bench.Scope.Edges(from, to)
+	if errors.Is(err, harness.ErrEdgesLost) {
+		return nil, false
+	}
 	n.Check(err)
-	return edges
+	return edges, true
 }
 
 // write sends at once, whatever is on the wire.

@@ -175,27 +175,41 @@ func (n *node) hit(t target, index int) (c collision, undisturbed bool) {
 }
 
 // collide strikes one byte of the target, calls then if it is not nil, and waits for the resend.
-func (n *node) collide(t target, index int, then func()) (c collision) {
+// then returns false if it was disturbed.
+func (n *node) collide(t target, index int, then func() bool) (c collision) {
 	n.undisturbed(func() (ok bool) {
 		watch := n.watch()
-		if c, ok = n.hit(t, index); !ok {
+		if c, ok = n.hit(t, index); !ok || then != nil && !then() {
 			return false
-		}
-		if then != nil {
-			then()
 		}
 		framesBefore := n.record.frames
 		answered := n.await(n.resendPatience(1), c.request.answered)
-		c.bytes = slices.Clone(n.heard)
+		if c.bytes = slices.Clone(n.heard); watch.stall() {
+			return false
+		}
 		// Every frame starts with "!", so the one that was struck there may have been some other.
 		if others := n.record.frames - framesBefore; index == 0 && answered {
 			return others == 1
 		} else if index == 0 && others > 0 && c.restart().Start.Sub(c.bytes[0].Start).Earliest < 4*n.MaxBackoff+n.bench.ByteTime(2+n.CeaseBytes) {
 			return false
 		}
-		return answered || !watch.stall()
+		return true
 	})
 	return c
+}
+
+// goOn plays the other sender in a collision that has just been struck.
+func (n *node) goOn(rest []byte) (sent harness.Sent, undisturbed bool) {
+	// What the device had queued would hide, on the bus alone, whether it then starts again.
+	for i, struck := 0, len(n.heard); i < n.hiddenBytes() && len(n.heard) == struck+i; i++ {
+		began := n.heard[len(n.heard)-1].Start.Latest + n.bench.ByteTime(1) - n.bench.BitTime()/2
+		n.listen(began + 2*n.bench.BitTime() - n.now())
+		if edges, _ := n.edges(began, n.now()); len(edges) > 0 && len(n.heard) == struck+i {
+			n.receive(began + 2*n.bench.ByteTime(1))
+		}
+	}
+	sent = n.write(rest, "the other sender goes on")
+	return sent, !sent.Garbled || !n.bench.SeesOnlyBus
 }
 
 // collideRepeatedly strikes count attempts in a row, and returns how many of them were followed

@@ -123,8 +123,7 @@ var timeSpecs = []spec.Case{
 			n.readTime()
 		}
 		for asked := 1; asked <= 3; asked++ {
-			n.listen(2 * time.Second)
-			if _, ok := n.askTime(briefly); !ok && !n.await(time.Second, func() bool { return n.clock.latest != nil }) {
+			if !n.sendsTimeAfter(2 * time.Second) {
 				n.Broken(spec.Finding{Expected: "a TIME for each of 3 requests, 2 s apart", Observed: fmt.Sprintf("none for request %d", asked)})
 			}
 		}
@@ -148,6 +147,18 @@ func (n *node) expectSetBy(stamp wbtv.Stamp, reshape func([]byte) []byte) {
 	}
 	Expect(s).To(beTaken(n))
 	Expect(n.secondsOffset(s)).To(spec.BeWithinLimits(""))
+}
+
+// sendsTimeAfter starts the pause again after a stall, since askTime then asks again without one.
+func (n *node) sendsTimeAfter(pause time.Duration) (sent bool) {
+	n.undisturbed(func() bool {
+		n.listen(pause)
+		watch := n.watch()
+		_, sent = n.askTime(briefly)
+		sent = sent || n.await(time.Second, func() bool { return n.clock.latest != nil })
+		return !watch.stall()
+	})
+	return sent
 }
 
 // offerUnchecked sets a follower whose TIME may not be readable.

@@ -12,8 +12,6 @@ import (
 	"time"
 	"unicode"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/verdict"
 	"github.com/wirecert/wirecert/reports"
@@ -123,12 +121,8 @@ func shellQuote(word string) string {
 }
 
 func describeBench(kind string, bench *harness.Bench) reports.Bench {
-	description := reports.Bench{Kind: kind}
+	description := reports.Bench{Kind: kind, Kernel: kernelName()}
 	description.Host, _ = os.Hostname() // left empty if unknown
-	var system unix.Utsname
-	if unix.Uname(&system) == nil {
-		description.Kernel = unix.ByteSliceToString(system.Sysname[:]) + " " + unix.ByteSliceToString(system.Release[:])
-	}
 	if bench != nil {
 		description.Calibration = []verdict.Measurement{
 			{Name: "latency allowed for", Value: bench.Latency.Seconds(), Unit: "s"},
