@@ -145,6 +145,9 @@ func TestEveryBackoffAndTimeFaultIsCaught(t *testing.T) {
 					report(t, c)
 				}
 			}
+			if slices.Contains(ids, "WBTV-FRM-1") && strings.Contains(f.Requirement, "CSMA") {
+				t.Error("what the bench could not see of a collision was taken for a malformed frame")
+			}
 			const mostOthers = 4 // as on the simulated bench
 			if !slices.Contains(ids, f.Requirement) || len(ids) > 1+mostOthers {
 				t.Errorf("broke %v, want %s and little else", ids, f.Requirement)

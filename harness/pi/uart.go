@@ -104,10 +104,11 @@ func (b *bench) reset() error {
 	if b.deviceFileResets() {
 		restart = b.resetAsDeviceFileSays
 	}
-	if err := restart(); err != nil {
+	b.uart.reopenUntil = harness.Never
+	err := restart()
+	if b.uart.reopenUntil = b.Now() + b.device.Boot + reopenLimit; err != nil {
 		return err
 	}
-	b.uart.reopenUntil = b.Now() + b.device.Boot + reopenLimit
 	return b.awaitPort()
 }
 
@@ -115,7 +116,7 @@ func (b *bench) resetAsDeviceFileSays() error {
 	if err := b.uart.port.ResetDevice(); err != nil {
 		return err
 	}
-	b.lookDue, b.uart.reopenUntil = b.Now(), harness.Never
+	b.lookDue = b.Now()
 	return b.discardUntil(b.Now() + b.uart.lag)
 }
 
@@ -124,7 +125,6 @@ func (b *bench) pulseResetPins() (err error) {
 	if b.hw.powerOff != nil {
 		length = powerCut
 	}
-	b.uart.reopenUntil = harness.Never
 	for _, pin := range []*output{b.hw.reset, b.hw.powerOff} {
 		defer func() { err = errors.Join(err, pin.set(false)) }()
 		if err := pin.set(true); err != nil {

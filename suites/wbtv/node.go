@@ -8,6 +8,7 @@ import (
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/devicefile"
 	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/reference/wbtv"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
 
@@ -67,6 +68,10 @@ func (n *node) receive(until time.Duration) bool {
 		return false
 	}
 	n.lastActive = n.now()
+	// Its start bit may have been hidden under the rig's last byte, so that this is only the rest.
+	if n.bench.SeesOnlyBus && b.AfterOthers && b.Value != wbtv.Start && b.Start.Earliest < n.ledger.sentUntil+n.bench.ByteTime(1) {
+		b.Overlapped = true
+	}
 	if len(n.heard) < heardLimit {
 		n.heard = append(n.heard, b)
 	}
