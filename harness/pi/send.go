@@ -122,7 +122,7 @@ func (b *bench) concludeTransmission() {
 		return
 	}
 	echoed := bytes.Contains(t.echo, t.data)
-	if !(echoed && t.intrusion != nil) && min(b.uart.readAt, b.line.known) < t.end+b.facts.Latency {
+	if (!echoed || t.intrusion == nil) && min(b.uart.readAt, b.line.known) < t.end+b.facts.Latency {
 		return
 	}
 	whole := harness.Span{Earliest: t.written.Earliest - b.facts.ByteTime(1), Latest: t.end}

@@ -94,7 +94,9 @@ var backoffSpecs = []spec.Case{
 				late := n.pester(r.sent.Start.Earliest+n.bench.ByteTime(len(n.encode(r.message)))-n.bench.BitTime(), pulses, gap)
 				startedEarly := len(n.heard) > 0
 				wait, ok := n.waitAfter(r)
-				ok = ok && !(late && (startedEarly || wait.Earliest < n.leastWait()))
+				if late && (startedEarly || wait.Earliest < n.leastWait()) {
+					return false
+				}
 				if ok {
 					Expect(atLeast("idle wait after the last use of the bus", wait, n.leastWait())).To(spec.BeWithinLimits(""))
 				}
