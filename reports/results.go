@@ -66,6 +66,8 @@ type Device struct {
 	Role     string `json:"role"`
 	// File is the device file as it was read.
 	File map[string]any `json:"file"`
+	// FirmwareSHA256 is the hash of the firmware file, in hex, where the rig ran one.
+	FirmwareSHA256 string `json:"firmware_sha256,omitempty"`
 }
 
 // Bench is what it was tested on.

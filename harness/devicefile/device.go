@@ -29,10 +29,11 @@ type Device struct {
 	KnownFailures map[string]string
 }
 
-// A Link is how the device is reached. Just one of Port, Command and Reference is set.
+// A Link is how the device is reached. Just one of Port, Command, Firmware and Reference is set.
 type Link struct {
 	Port      string
 	Command   []string
+	Firmware  *Firmware
 	Reference bool
 	Baud      int
 	// UART is nil unless the file says whether a wire carries the bytes.
@@ -68,19 +69,21 @@ func (d *Device) readLink(t *Table) {
 		Baud:      t.Int("baud", 9600, LeastBaud, MostBaud),
 		Latency:   t.Duration("latency", 0, 10*time.Second),
 	}
-	if t.Has("uart") {
+	if t.Has("firmware") {
+		link.Firmware = d.readFirmware(t)
+	} else if t.Has("uart") {
 		link.UART = new(t.Bool("uart", true))
 	}
 	ways := slices.DeleteFunc([]string{"port", "command", "reference", "firmware", "address"}, func(key string) bool {
 		return !t.Has(key) || t.values[key] == false
 	})
-	const advice = `write one of port = "/dev/ttyUSB0", command = ["./node", "{port}"] and reference = true under [link]`
+	const advice = `write one of port = "/dev/ttyUSB0", command = ["./node", "{port}"], firmware = "node.elf" and reference = true under [link]`
 	switch {
 	case len(ways) == 0:
 		t.Problem("", "nothing says how to reach the device: %s", advice)
 	case len(ways) > 1:
 		t.Problem(ways[1], "a device has one link, but this one has %s: keep one", strings.Join(ways, " and "))
-	case ways[0] == "firmware" || ways[0] == "address":
+	case ways[0] == "address":
 		t.Problem(ways[0], "this version of wirecert has no bench for that kind of link: %s", advice)
 	case t.values["port"] == "" || t.values["port"] == false:
 		t.Problem("port", `write a path such as "/dev/ttyUSB0", or "tcp://host:port"`)
@@ -115,7 +118,7 @@ func (d *Device) readReset(t *Table) {
 	switch {
 	case d.ResetCommand != nil && d.ResetDTR:
 		t.Problem("dtr", "there are two ways to reset here: keep command or dtr")
-	case (d.ResetCommand != nil || d.ResetDTR) && (d.Link.Command != nil || d.Link.Reference):
+	case (d.ResetCommand != nil || d.ResetDTR) && (d.Link.Command != nil || d.Link.Firmware != nil || d.Link.Reference):
 		t.Problem("", "the rig resets this device by starting it again: leave [reset] out")
 	case d.ResetDTR && strings.HasPrefix(d.Link.Port, "tcp://"):
 		t.Problem("dtr", `a TCP link has no DTR line: write command = ["…"] instead`)

@@ -3,12 +3,15 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"sync"
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/internal/chip"
 	"github.com/wirecert/wirecert/harness/internal/uart"
 )
 
@@ -37,8 +40,11 @@ type bench struct {
 	toDevice, fromDevice *wire
 	devicePin            *wire // the device's output alone, before it is ANDed with the rest
 	device               *station
+	socket               *socket // in place of device, for an emulated chip
 	tap                  *receiver
 	rig                  *transmitter
+	puller               *injector
+	peers                int
 
 	received    []harness.Byte
 	deviceUntil time.Duration // the end of the device's latest byte
@@ -64,14 +70,16 @@ func Open(ctx context.Context, config Config) *harness.Bench {
 
 	out := &harness.Bench{
 		Baud: config.Baud, HasUART: true,
-		Clock: b, Link: b, Scope: capture, Reset: b.reset, Close: func() error { return nil },
+		Clock: b, Link: b, Scope: capture, Reset: b.reset, Close: b.close,
 	}
 	if config.Shared {
-		puller := newInjector(b)
-		b.rig.onByte, b.tap.onStart = b.othersUsedWire, puller.deviceStartedByte
-		out.Injector, out.Join = puller, b.join
+		b.puller = newInjector(b)
+		b.rig.onByte, b.tap.onStart = b.othersUsedWire, b.puller.deviceStartedByte
+		out.Injector, out.Join = b.puller, b.join
 	}
-	b.boot()
+	if b.boot(); b.socket != nil {
+		return out
+	}
 	if _, ok := b.device.machine.(leapKeeper); ok {
 		out.StageLeapSecond = b.stageLeapSecond
 	}
@@ -81,12 +89,31 @@ func Open(ctx context.Context, config Config) *harness.Bench {
 func (b *bench) boot() {
 	utc, _ := b.UTC(b.queue.now)
 	machine := b.config.Device.Boot(harness.Boot{Seed: b.random.Uint64(), UTC: utc})
+	if socket, ok := machine.(chip.Socket); ok {
+		b.socket = plugIn(b, socket.Chip)
+		return
+	}
 	b.device = startStation(b.queue, machine, b.config.Device, b.config.Baud, b.toDevice, b.devicePin)
 	b.device.transmitter.onByte = func(end time.Duration) { b.deviceUntil = end }
 }
 
+func (b *bench) close() error {
+	if b.socket != nil {
+		b.socket.stop()
+	}
+	return nil
+}
+
 func (b *bench) reset() error {
-	b.device.stop()
+	if b.socket == nil {
+		b.device.stop()
+	} else {
+		b.socket.stop()
+		if b.socket = nil; b.puller != nil { // its death may have cut a case short at any point
+			b.puller.Disarm()
+			b.puller.driver.set(true)
+		}
+	}
 	// The byte that the reset cut short is not the device's doing.
 	err := b.run(max(b.queue.now, b.deviceUntil)+20*time.Second/time.Duration(b.config.Baud), func() bool { return false })
 	b.received = nil
@@ -97,7 +124,11 @@ func (b *bench) reset() error {
 func (b *bench) join(machine harness.Machine) func() {
 	peer := startStation(b.queue, machine, harness.Board{}, b.config.Baud, b.fromDevice, b.fromDevice)
 	peer.transmitter.onByte = b.othersUsedWire
-	return peer.stop
+	b.peers++
+	return sync.OnceFunc(func() {
+		peer.stop()
+		b.peers--
+	})
 }
 
 func (b *bench) stageLeapSecond(at time.Duration) {
@@ -120,7 +151,16 @@ func (b *bench) deviceSent(char uart.Char) {
 
 // run lets time pass until the given moment, or until done.
 func (b *bench) run(until time.Duration, done func() bool) error {
-	for !done() && b.queue.step(until) {
+	for !done() {
+		if b.socket != nil {
+			if err := b.socket.settle(until); err != nil {
+				b.rig.stop()
+				return cmp.Or(b.ctx.Err(), err)
+			}
+		}
+		if !b.queue.step(until) {
+			break
+		}
 		if len(b.received) > receiveLimit {
 			return fmt.Errorf("over %d bytes from the device are waiting to be read", receiveLimit)
 		}

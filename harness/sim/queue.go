@@ -3,6 +3,8 @@ package sim
 import (
 	"container/heap"
 	"time"
+
+	"github.com/wirecert/wirecert/harness"
 )
 
 // queue is virtual time. Timers due at one instant fire in the order in which they were set.
@@ -21,6 +23,14 @@ type timer struct {
 }
 
 func (q *queue) newTimer(fire func()) *timer { return &timer{queue: q, fire: fire, index: -1} }
+
+// next is when the next timer is due.
+func (q *queue) next() time.Duration {
+	if len(q.timers) == 0 {
+		return harness.Never
+	}
+	return q.timers[0].at
+}
 
 // step fires the next timer that is due by until. If there is none it moves the clock there.
 func (q *queue) step(until time.Duration) bool {
@@ -47,6 +57,8 @@ func (t *timer) schedule(at time.Duration) {
 		heap.Push(&t.queue.timers, t)
 	}
 }
+
+func (t *timer) pending() bool { return t.index >= 0 }
 
 func (t *timer) cancel() {
 	if t.index >= 0 {

@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"time"
 
+	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/internal/uart"
 )
 
@@ -73,6 +74,21 @@ func (t *transmitter) load() {
 
 func (t *transmitter) after(bitCount float64) time.Duration {
 	return t.start + time.Duration(bitCount*t.bitTime+0.5)
+}
+
+// forecast returns the edges that a busy transmitter is going to make, and how far they reach:
+// to until, or to where it runs dry.
+func (t *transmitter) forecast(until time.Duration) ([]harness.Edge, time.Duration) {
+	q, w, twin := &queue{now: t.timer.queue.now}, &wire{}, *t
+	capture := &scope{queue: q}
+	if w.watch(capture); t.driver.low {
+		w.pulling = 1
+	}
+	twin.driver.wire, twin.onByte, twin.timer = w, nil, q.newTimer(twin.shift)
+	twin.timer.schedule(t.timer.at)
+	for twin.busy && q.step(until) {
+	}
+	return capture.edges, q.now
 }
 
 func (t *transmitter) stop() {

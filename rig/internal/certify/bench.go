@@ -4,6 +4,8 @@ import (
 	"context"
 
 	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/devicefile"
+	"github.com/wirecert/wirecert/harness/firmware"
 	"github.com/wirecert/wirecert/harness/serial"
 	"github.com/wirecert/wirecert/harness/sim"
 	"github.com/wirecert/wirecert/reports"
@@ -24,6 +26,24 @@ func (s *Subject) simulatedBench() bench {
 	return bench{kind: "simulated", open: func(ctx context.Context, seed uint64) (*harness.Bench, error) {
 		return sim.Open(ctx, sim.Config{Device: s.Board, Baud: s.Device.Link.Baud, Shared: s.plan.Shared, Seed: seed}), nil
 	}}
+}
+
+// firmwareBench reads the firmware now, so that a wrong file is refused with the device file.
+func (s *Subject) firmwareBench(file *devicefile.File) bench {
+	if file.Err() != nil { // it would be held against the wrong chip
+		return bench{}
+	}
+	image, err := firmware.Load(*s.Device.Link.Firmware)
+	if err != nil {
+		file.Section("link").Problem("firmware", "%v", err)
+	}
+	return bench{
+		kind: "firmware",
+		open: func(ctx context.Context, seed uint64) (*harness.Bench, error) {
+			return image.Open(ctx, s.Device.Link.Baud, s.plan.Shared, seed)
+		},
+		describe: func(results *reports.Results) { results.Device.FirmwareSHA256 = image.SHA256() },
+	}
 }
 
 func (s *Subject) serialBench() bench {

@@ -98,6 +98,9 @@ func read(path string, file *devicefile.File, standIn *fixtures.Choice) (*Subjec
 	case s.Device.Link.Reference:
 		s.plan, s.Board = protocol.BuiltIn(file, s.Device, choice)
 		s.bench = s.simulatedBench()
+	case s.Device.Link.Firmware != nil:
+		s.plan = protocol.Plan(file, s.Device)
+		s.bench = s.firmwareBench(file)
 	default:
 		s.plan = protocol.Plan(file, s.Device)
 		s.bench = s.serialBench()
