@@ -120,7 +120,7 @@ func (b board) hold(length time.Duration) {
 	b.check(err)
 }
 
-func TestTheUSARTBehavesAsTheDataSheetSays(t *testing.T) {
+func TestTheChipBehavesAsTheDataSheetSays(t *testing.T) {
 	firmware := exercise(t)
 	for name, test := range map[string]struct{ send, want string }{
 		"a write to a full buffer is lost":             {"d", "12"},
@@ -129,9 +129,36 @@ func TestTheUSARTBehavesAsTheDataSheetSays(t *testing.T) {
 		"interrupts drive sending, and tell its end":   {"i", "abc."},
 		"the receive interrupt fires for each waiting": {"qHAL", "IBM"},
 		"no byte is received in power-down":            {"zaaa", ""},
+		"a pin change flag is cleared by writing 1":    {"gx", "\x04\x00"},
+		"a flag that is up fires once it is enabled":   {"l", "\x01"},
 		"a watchdog that is fed stays quiet":           {"f", "k"},
 	} {
 		t.Run(name, func(t *testing.T) { powerUp(t, firmware, false, 1).expect(test.send, test.want) })
+	}
+}
+
+func TestTimerAlarmsComeOnTime(t *testing.T) {
+	firmware := exercise(t)
+	for name, letter := range map[string]string{"compare moved on": "o", "counter zeroed": "z", "CTC": "c"} {
+		b := powerUp(t, firmware, false, 1)
+		b.send("a" + letter)
+		last, heard := b.Clock.Now(), b.listen(time.Second)
+		for _, alarm := range heard {
+			if took := alarm.Start.Mid() - last; (took - 10*time.Millisecond).Abs() > 2*b.BitTime() {
+				t.Errorf("%s: alarm %d took %v", name, alarm.Value, took)
+			}
+			last = alarm.Start.Mid()
+		}
+		if len(heard) != 12 {
+			t.Errorf("%s: %d alarms", name, len(heard))
+		}
+	}
+}
+
+func TestEdgesOnTheRXPinsOfA2560Interrupt(t *testing.T) {
+	for usart, base := range map[int]string{0: "0xc0", 1: "0xc8", 3: "0x130"} { // that of USART 2 has no interrupt
+		path := compile(t, "-mmcu=atmega2560", "-DBASE="+base, "-Os", "-Wall", "-Wextra", "-Werror", "testdata/edges.c")
+		powerUp(t, devicefile.Firmware{Path: path, MCU: "atmega2560", ClockHz: 16_000_000, USART: usart}, false, 1).expect("U\x00", "\x0a\x0c")
 	}
 }
 

@@ -90,14 +90,17 @@ func buildHelper(ctx context.Context, dir, name string) error {
 	if err := os.CopyFS(dir, helperSource); err != nil {
 		return fmt.Errorf("cannot unpack the emulator's source: %w", err)
 	}
+	arguments := []string{"-O2", "-o", filepath.Join(dir, name)}
+	for _, file := range []string{"main.c", "usart.c", "flags.c"} {
+		arguments = append(arguments, filepath.Join(dir, "helper", file))
+	}
 	limited, cancel := context.WithTimeout(ctx, buildLimit)
 	defer cancel()
 	var output excerpt
 	var err error
 	// The static library comes first: a cached helper then outlives an upgrade of simavr.
 	for _, library := range []string{"-l:libsimavr.a", "-lsimavr"} {
-		arguments := []string{"-O2", "-o", filepath.Join(dir, name), filepath.Join(dir, "helper", "main.c"), filepath.Join(dir, "helper", "usart.c"), library}
-		command := exec.CommandContext(limited, compiler[0], slices.Concat(compiler[1:], arguments)...)
+		command := exec.CommandContext(limited, compiler[0], slices.Concat(compiler[1:], arguments, []string{library})...)
 		output = nil
 		command.Stdout, command.Stderr, command.WaitDelay = &output, &output, time.Second
 		if err = command.Run(); err == nil || ctx.Err() != nil {

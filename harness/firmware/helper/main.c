@@ -9,10 +9,10 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "flags.h"
 #include "usart.h"
 
 #include <simavr/avr_eeprom.h>
-#include <simavr/avr_extint.h>
 #include <simavr/avr_ioport.h>
 #include <simavr/sim_core.h>
 
@@ -47,7 +47,6 @@ static avr_t *avr;
 static struct setup setup;
 static struct usart usart;
 static avr_ioport_t *port;
-static avr_extint_t *external;
 static bool tx_pin_high = true;
 static struct report report;
 
@@ -95,9 +94,7 @@ static void port_written(avr_irq_t *irq, uint32_t value, void *param)
 
 static void set_rx_pin(bool high)
 {
-	/* simavr polls a low INT pin on every cycle, enabled or not, and RXD1 is one. */
-	for (int i = 0; external && i < EXTINT_COUNT; i++)
-		external->eint[i].strict_lvl_trig = avr_regbit_get(avr, external->eint[i].vector.enable);
+	flags_rx_edge(avr);
 	/* As an external pull, the level survives writes to the port. */
 	port->external.pull_mask = 1 << setup.rx_bit;
 	port->external.pull_value = high << setup.rx_bit;
@@ -237,16 +234,14 @@ static void power_up(void)
 	avr->vcc = avr->avcc = avr->aref = 5000;
 	avr_regbit_set(avr, avr->reset_flags.porf);
 	load_memories();
-	for (avr_io_t *io = avr->io_port; io; io = io->next) {
+	for (avr_io_t *io = avr->io_port; io; io = io->next)
 		if (!strcmp(io->kind, "port") && ((avr_ioport_t *)io)->name == setup.port)
 			port = (avr_ioport_t *)io;
-		if (!strcmp(io->kind, "extint"))
-			external = (avr_extint_t *)io;
-	}
 	if (!port || !usart_attach(&usart, avr, '0' + setup.usart))
 		quit("this simavr does not have that USART");
 	avr_irq_register_notify(port->io.irq + IOPORT_IRQ_REG_PORT, port_written, NULL);
 	avr_irq_register_notify(port->io.irq + IOPORT_IRQ_DIRECTION_ALL, port_written, NULL);
+	flags_attach(avr, setup.port);
 	set_rx_pin(true);
 }
 

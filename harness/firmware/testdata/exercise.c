@@ -75,6 +75,47 @@ static void time_low_pulse(void)
 	put(GPIOR1);
 }
 
+/* Firmware senses the carrier this way, with no interrupt. */
+static void poll_pin_change_flag(void)
+{
+	PCMSK2 = _BV(PCINT16);
+	get();
+	put(PCIFR);
+	PCIFR = _BV(PCIF2);
+	put(PCIFR);
+}
+
+ISR(TIMER1_COMPA_vect) { GPIOR1++; }
+
+static void enable_late(void)
+{
+	OCR1A = 100;
+	TCCR1B = _BV(CS11);
+	sei();
+	_delay_ms(1);
+	TIMSK1 = _BV(OCIE1A);
+	_delay_us(10);
+	put(GPIOR1);
+}
+
+/* Each alarm is 10 ms off, and is followed by a byte. */
+static void set_alarms(uint8_t way)
+{
+	TCCR1B = _BV(CS11) | (way == 'c' ? _BV(WGM12) : 0);
+	TIMSK1 = _BV(OCIE1A);
+	for (uint8_t i = 0; i < 12; i++) {
+		cli();
+		if (way != 'o')
+			TCNT1 = 0;
+		OCR1A = (way == 'o' ? TCNT1 : 0) + 20000;
+		TIFR1 = _BV(OCF1A);
+		GPIOR1 = 0;
+		sei();
+		while (!GPIOR1) {}
+		put(i);
+	}
+}
+
 NAMED void read_wild(void) { put(*(volatile uint8_t *)0x9000); }
 NAMED void write_wild(void) { *(volatile uint8_t *)0xfff0 = 1; }
 NAMED void call_null(void) { ((void (*volatile)(void))0)(); put(0); }
@@ -105,6 +146,9 @@ int main(void)
 		case 'e': put(eeprom_read_byte(&stored)); eeprom_write_byte(&stored, 7); break;
 		case 'n': for (uint8_t i = 0; i < sizeof noise; i++) put(noise[i]); break;
 		case 'f': wdt_enable(WDTO_15MS); for (uint8_t i = 0; i < 20; i++) { _delay_ms(5); wdt_reset(); } wdt_disable(); put('k'); break;
+		case 'g': poll_pin_change_flag(); break;
+		case 'l': enable_late(); break;
+		case 'a': set_alarms(get()); break;
 		case 'R': read_wild(); break;
 		case 'W': write_wild(); break;
 		case 'N': call_null(); break;
