@@ -10,7 +10,6 @@ import (
 	"os"
 	"os/exec"
 	"slices"
-	"syscall"
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
@@ -100,8 +99,6 @@ func (e *emulator) launch(helper string) error {
 	defer func() { _ = stdout.Close() }()
 	process := exec.Command(helper)
 	process.Stdin, process.Stdout, process.Stderr = stdin, stdout, &e.stderr
-	// Ctrl-C is for the rig alone. The helper ends when its input does.
-	process.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	if err := process.Start(); err != nil {
 		return errors.Join(err, requests.Close(), reports.Close())
 	}

@@ -3,6 +3,7 @@
  * It reads a struct setup, the flash and the EEPROM, and then answers each struct request and its
  * edges with one struct report. emulator.go is the other end. All times are in CPU cycles.
  */
+#include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -248,6 +249,7 @@ static void power_up(void)
 int main(void)
 {
 	static uint64_t edges[EDGE_LIMIT];
+	signal(SIGINT, SIG_IGN); /* Ctrl-C is for the rig, which then ends the input */
 	int reports = dup(STDOUT_FILENO);
 	if (reports < 0 || !freopen("/dev/null", "w", stdout)) /* simavr prints there */
 		quit("cannot set up standard output");
