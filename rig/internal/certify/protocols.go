@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/wirecert/wirecert/fixtures"
+	"github.com/wirecert/wirecert/fixtures/spserial"
+	"github.com/wirecert/wirecert/fixtures/superground"
 	"github.com/wirecert/wirecert/fixtures/wbtv"
 	"github.com/wirecert/wirecert/harness/devicefile"
 )
@@ -14,6 +16,8 @@ import (
 // Protocols is every protocol that the rig offers.
 var Protocols = []fixtures.Protocol{
 	wbtv.Protocol(),
+	spserial.Protocol(),
+	superground.Protocol(),
 }
 
 // ProtocolNames lists Protocols by name.

@@ -1,0 +1,233 @@
+package slipline
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/internal/slip"
+	"github.com/wirecert/wirecert/suites/internal/spec"
+)
+
+// A Way is one kind of marker in one dialect.
+type Way struct {
+	// Note is for the trace.
+	Note  string
+	Adopt func()
+	// Guess marks one of many long shots, which get less patience.
+	Guess bool
+}
+
+// contact is what the rig learns about the device before it judges it.
+type contact struct {
+	made bool
+	// lull is how long a pause has to be for an answer to have started, as a rule.
+	lull time.Duration
+	// repeats and neverCloses are flaws of even its simplest answers.
+	repeats, neverCloses bool
+
+	bytes        int
+	opening      []byte
+	lastSent     []byte
+	loopedBack   bool
+	firstMessage []byte
+}
+
+func (c *contact) takeByte(b byte) {
+	const kept = 32
+	if c.bytes++; len(c.opening) < kept {
+		c.opening = append(c.opening, b)
+	}
+}
+
+func (c *contact) observe(f Frame, isMessage bool) {
+	if c.made {
+		return
+	}
+	c.loopedBack = c.loopedBack || bytes.Equal(bytes.TrimSuffix(f.Wire, []byte{slip.End}), c.lastSent)
+	if isMessage && c.firstMessage == nil {
+		c.firstMessage = f.Wire
+	}
+}
+
+// InContact is false while the rig is still finding out how to talk to the device.
+func (l *Line) InContact() bool { return l.contact.made }
+
+// Begin makes sure that the device is there.
+func (l *Line) Begin(t *spec.Trial, troubled bool) {
+	l.Trial, l.ledger = t, ledger{}
+	switch {
+	case !l.contact.made:
+		l.makeContact()
+	case troubled && l.Bench.Reset != nil:
+		l.reset()
+	case troubled && !l.hail():
+		l.EndRun("it no longer answers, and the device file has no [reset]")
+	case troubled:
+		l.Listen(l.ReplyTime()) // for what the case before has left unsaid
+	}
+	l.ledger = ledger{}
+}
+
+func (l *Line) reset() {
+	l.Remark("reset")
+	if err := l.Bench.Reset(); err != nil {
+		l.Check(fmt.Errorf("the reset failed: %w", err))
+	}
+	// A frame that the reset cut off is not the device's doing.
+	l.decoder, l.open, l.joining = slip.Decoder{Limit: frameLimit}, Frame{}, l.Bench.JoinedLate
+	l.protocol.Restarted()
+	if !l.hail() {
+		l.EndRun("it did not answer within %v of a reset (timing.boot)", l.Device.Boot)
+	}
+}
+
+// hail keeps asking for as long as the device may take to boot.
+func (l *Line) hail() bool {
+	var calls []*Expectation
+	answered := func() bool { return slices.ContainsFunc(calls, (*Expectation).Met) }
+	stalledBefore := l.Bench.Clock.Stalled()
+	deadline := l.Now() + l.Device.Boot + 6*l.Bench.Grace
+	for !answered() {
+		if l.Now()-min(l.Bench.Clock.Stalled()-stalledBefore, overrunLimit) > deadline && len(calls) >= markersToDeath+2 {
+			return false
+		}
+		calls = append(calls, l.ask("are you there?"))
+		l.awaitBriefly(answered)
+	}
+	if len(calls) > 1 { // answers to the other calls may still be coming
+		l.Listen(l.Patience())
+	}
+	return true
+}
+
+// awaitBriefly is not stretched by what the device sends, which may be endless noise.
+func (l *Line) awaitBriefly(done func() bool) bool {
+	if !l.listenUntil(l.ReplyTime()+l.Bench.ByteTime(64), done) && l.inFrame() && l.ledger.awaits(l.decoder.Pending()) {
+		return l.Await(0, done)
+	}
+	return done()
+}
+
+func (l *Line) makeContact() {
+	for way := range l.protocol.Ways() {
+		way.Adopt()
+		break
+	}
+	l.contact.lull = l.Bench.ByteTime(4)
+	if (!l.hail() || !l.reliable()) && !l.findWay() {
+		l.EndRun("%s", l.diagnose())
+	}
+
+	decoy, wire := l.protocol.Decoy()
+	copied := May(func(data []byte) bool { return bytes.Equal(data, decoy) })
+	l.Expect(copied)
+	l.Send(wire, "in case this is a loopback")
+	l.listenUntil(l.ReplyTime(), copied.Met)
+	if l.Sync(); copied.Met() {
+		l.EndRun("%s", l.loopback())
+	}
+
+	l.ledger = ledger{}
+	l.timeAnswers()
+	if l.options.Alike {
+		l.vetProbe()
+	}
+	l.contact.made = true
+}
+
+// reliable reports whether the way in force gets several answers in a row.
+func (l *Line) reliable() bool {
+	for range 3 {
+		if !l.Await(l.Patience(), l.ask("marker").Met) {
+			return false
+		}
+	}
+	return true
+}
+
+// findWay adopts the best way in which the device answers.
+func (l *Line) findWay() bool {
+	type attempt struct {
+		Way
+		calls []*Expectation
+	}
+	var attempts []attempt
+	answered := func(a attempt) bool { return slices.ContainsFunc(a.calls, (*Expectation).Met) }
+	for way := range l.protocol.Ways() {
+		way.Adopt()
+		a := attempt{Way: way}
+		for len(a.calls) == 0 || len(a.calls) < 2 && !way.Guess && !answered(a) {
+			a.calls = append(a.calls, l.ask(way.Note))
+			l.awaitBriefly(func() bool { return answered(a) })
+		}
+		if attempts = append(attempts, a); answered(a) && l.reliable() {
+			break
+		}
+	}
+	// An answer may have been late, or the device slow to boot, so the better ways get another turn.
+	l.Listen(l.Patience())
+	best := slices.IndexFunc(attempts, answered)
+	if best < 0 {
+		return false
+	}
+	for i, a := range attempts {
+		if i == 0 || answered(a) {
+			if a.Adopt(); l.reliable() {
+				return true
+			}
+		}
+	}
+	attempts[best].Adopt()
+	return true
+}
+
+func (l *Line) timeAnswers() {
+	const samples = 6
+	var slowest time.Duration
+	var markers []*Expectation
+	for range samples {
+		marker := l.ask("to time its answer")
+		sent := l.Now()
+		if markers = append(markers, marker); l.Await(l.Patience(), marker.Met) {
+			slowest = max(slowest, marker.Frames[0].Start.Latest-sent)
+		}
+	}
+	l.contact.lull += min(slowest, l.ReplyTime()) * 5 / 4
+	l.Lull()
+	l.contact.repeats = slices.ContainsFunc(markers, func(e *Expectation) bool { return e.Count > 1 })
+	if l.contact.repeats {
+		const twoMarkers = 80
+		l.contact.lull += l.Bench.ByteTime(twoMarkers)
+	}
+}
+
+// vetProbe makes sure that an answer means that the probe was taken.
+func (l *Line) vetProbe() {
+	l.contact.lull = max(l.contact.lull, min(l.Device.Reply, max(3*l.contact.lull, 50*time.Millisecond)))
+	l.Listen(max(time.Second, l.Patience()))
+	if l.ledger.exceeded != nil {
+		l.EndRun("the probe needs exactly one answer each time, but %s also came unasked: choose another probe, or narrow it with expect_data", trace.Quote(l.ledger.excess.Wire))
+	}
+}
+
+func (l *Line) loopback() string {
+	return "the rig's own frames come back as they are: this is a loopback (TX wired to RX, or a program that copies its input), not a " + l.options.Name + " node"
+}
+
+// diagnose names the likely reason why the device never answered.
+func (l *Line) diagnose() string {
+	switch c := l.contact; {
+	case c.loopedBack:
+		return l.loopback()
+	case c.bytes == 0:
+		return fmt.Sprintf("the device is mute: not one byte came in %v. Check its power, the wiring and the baud rate (%d); if it is slow to start, raise timing.boot. %s",
+			l.Now().Round(time.Second), l.Bench.Baud, l.options.Advice)
+	case c.firstMessage != nil:
+		return "the device sends messages, such as " + trace.Quote(c.firstMessage) + ", but not the answer that the rig expects. " + l.options.Advice
+	}
+	return fmt.Sprintf("the device sends noise: %d bytes and no %s message, starting %s. Check the baud rate (%d) and the protocol",
+		l.contact.bytes, l.options.Name, trace.Quote(l.contact.opening), l.Bench.Baud)
+}

@@ -1,0 +1,180 @@
+package spserial
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"time"
+
+	. "github.com/onsi/gomega"
+
+	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/harness/verdict"
+	"github.com/wirecert/wirecert/reference/spserial"
+	"github.com/wirecert/wirecert/suites/internal/slipline"
+	"github.com/wirecert/wirecert/suites/internal/spec"
+)
+
+var requestSpecs = []spec.Case{
+	spec.It("request-ids", "gives each request an ID of its own with the top bit set, also when the body repeats", checks(freshIDs, hasReq), func(n *node) {
+		var ids [][]byte
+		var body []byte
+		for i := range 24 {
+			if i%3 != 2 {
+				body = n.tagged(n.overTrigger(), nil).request.Payload
+			}
+			var r request
+			Expect(n).To(behave(func(n *node) (finding *spec.Finding) {
+				r, finding = n.openRequest(body)
+				return finding
+			}))
+			if r.id[0]&0x80 == 0 {
+				n.Broken(spec.Finding{Expected: "a request ID with its top bit set", Observed: fmt.Sprintf("%X", r.id)})
+			}
+			if slices.ContainsFunc(ids, func(id []byte) bool { return bytes.Equal(id, r.id) }) {
+				n.Broken(spec.Finding{Expected: "a fresh ID for each request", Observed: fmt.Sprintf("%X again, in request %d", r.id, i+1)})
+			}
+			ids = append(ids, r.id)
+			n.answers(n.overReply().call(r.id, n.tag())) // so that no resend passes for the next request
+		}
+	}),
+
+	spec.It("lost-reply", "resends the same request, again and again, while no reply comes", checks(requestResent, hasReq, resends), func(n *node) {
+		Expect(n).To(behave(func(n *node) *spec.Finding { return n.awaitCopies(n.givenRequest(), 4, "no reply") }))
+	}),
+
+	spec.It("resend-time", "resends after req_resend, give or take a quarter and its reply time", checks(requestResent, hasReq, resends), func(n *node) {
+		Expect(n.timeResend()).To(spec.BeWithinLimits(""))
+	}),
+
+	spec.It("damaged-reply", "resends the request after a damaged reply", checks(requestResent, hasReq, resends), func(n *node) {
+		if c := n.simple(); n.heeds("a damaged control", c, damaged(n.dialect.pack(c.request))) {
+			n.NotTested("it takes any damaged frame, which %s reports", checksumVerified.ID)
+		}
+		Expect(n).To(behave(func(n *node) *spec.Finding {
+			r := n.givenRequest()
+			n.Send(n.frame(damaged(n.dialect.pack(n.overReply().call(r.id, n.tag()).request))), "a damaged reply")
+			n.Lull()
+			return n.awaitCopies(r, r.copies.Count+1, "a damaged reply")
+		}))
+	}),
+
+	spec.It("stops-resending", "resends no more once it has the reply", checks(requestResent, hasReq, resends), func(n *node) {
+		for copies := 1; copies <= 2; copies++ {
+			r := n.givenRequest()
+			if n.awaitCopies(r, copies, "") != nil {
+				n.NotTested("it does not resend, which another case reports")
+			}
+			n.given("the right reply", n.overReply().call(r.id, n.tag()))
+			n.Listen(n.ReplyTime()) // a resend may have crossed the reply
+			before := r.copies.Count
+			if n.Await(n.Resend*5/4+n.ReplyTime(), func() bool { return r.copies.Count > before }) {
+				n.Broken(spec.Finding{Expected: "no resend once the reply is delivered", Observed: "another copy of " + trace.Quote(r.copies.Frames[0].Wire)})
+			}
+		}
+	}),
+
+	spec.It("other-id", "waits for the reply with its own ID", checks(strayReplyDrops, hasReq), func(n *node) {
+		stale := n.givenRequest().id
+		Expect(n).To(answer("the right reply", n.overReply().call(stale, n.tag())))
+		for bit := range 33 {
+			Expect(n).To(behave(func(n *node) *spec.Finding {
+				r, wrongID := n.givenRequest(), stale
+				if bit < 32 {
+					wrongID = slices.Clone(r.id)
+					wrongID[bit/8] ^= 0x80 >> (bit % 8)
+				} else if bytes.Equal(stale, r.id) {
+					return nil // which is for another requirement
+				}
+				stray, right := n.overReply().call(wrongID, n.tag()), n.overReply().call(r.id, n.tag())
+				wire := n.encode(stray.request)
+				return n.play(exchange{
+					What: fmt.Sprintf("a reply with the ID %X and then one with the right ID, %X", wrongID, r.id),
+					Wire: slices.Concat(wire, n.encode(right.request)), Splits: []int{len(wire)}, Pause: 2 * time.Millisecond,
+					Expect: expectations{n.noDelivery(stray), n.answerTo(right)},
+				})
+			}))
+		}
+	}),
+
+	spec.It("second-reply", "delivers only the first reply", checks(strayReplyDrops, hasReq), func(n *node) {
+		r := n.givenRequest()
+		first := n.overReply().call(r.id, n.tag())
+		Expect(n).To(answer("the right reply", first))
+		for _, second := range []call{n.overReply().call(r.id, n.tag()), first} {
+			Expect(n).To(behave(func(n *node) *spec.Finding {
+				return n.play(exchange{What: "a second reply", Wire: n.encode(second.request), Expect: expectations{n.noDelivery(second)}})
+			}))
+		}
+	}),
+}
+
+// damaged spoils both bytes of the checksum, and makes neither 0.
+func damaged(packet []byte) []byte {
+	for at := checksumAt; at < lengthAt; at++ {
+		packet[at] = 'B' + ^packet[at]&1
+	}
+	return packet
+}
+
+func (n *node) noDelivery(reply call) *slipline.Expectation {
+	return slipline.Never("delivery of that reply", n.matching(func(m spserial.Message) bool { return bytes.HasSuffix(m.Payload, reply.answer.Payload) }))
+}
+
+// awaitCopies waits until r has come so many times, and returns what was wrong. How soon is for another case.
+func (n *node) awaitCopies(r request, count int, after string) *spec.Finding {
+	for r.copies.Count < count {
+		before := r.copies.Count
+		// The wait may double each time, as it does in many a stack.
+		if !n.Await(n.Resend<<min(before, 4)+n.Patience(), func() bool { return r.copies.Count > before }) {
+			return &spec.Finding{Expected: "the request again after " + after, Observed: fmt.Sprintf("%d copies of %s, and no more", before, trace.Quote(r.copies.Frames[0].Wire))}
+		}
+	}
+	first := r.copies.Frames[0]
+	for _, again := range r.copies.Frames {
+		if !bytes.Equal(again.Data, first.Data) {
+			return &spec.Finding{Expected: "the same request again, " + trace.Quote(first.Wire), Observed: trace.Quote(again.Wire), Hint: "a resend keeps its ID"}
+		}
+	}
+	return nil
+}
+
+// timeResend measures the wait before the first resend. A busy host can hold up the device as well
+// as the rig, so a wait that is not plainly right is measured again, and counts against the device
+// only if it is wrong each time and the rig itself ran smoothly.
+func (n *node) timeResend() (m verdict.Measurement) {
+	const tries, wrongTimes = 8, 3
+	least, most := n.Resend*3/4, n.Resend*5/4+n.Device.Reply
+	wrong := 0
+	for range tries {
+		stalled := n.WatchForStall(min(n.Resend/4, n.Device.Reply/2))
+		r := n.givenRequest()
+		if !n.Await(3*n.Resend+n.Patience(), func() bool { return r.copies.Count > 1 }) && !stalled() {
+			n.Broken(spec.Finding{Expected: fmt.Sprintf("the request again after %v", n.Resend), Observed: fmt.Sprintf("none in %v", 3*n.Resend+n.Patience())})
+		} else if r.copies.Count < 2 {
+			continue
+		}
+		// Its timer started between the trigger and the end of the first copy.
+		first := r.copies.Frames[0]
+		started := harness.Span{Earliest: r.triggered.Earliest, Latest: first.Start.Latest + n.Bench.ByteTime(len(first.Wire))}
+		wait := r.copies.Frames[1].Start.Sub(started)
+		if between := r.copies.Frames[1].Start.Sub(first.Start); between.Earliest >= least && between.Latest <= most {
+			wait = between
+		}
+		m = verdict.Measurement{
+			Name: "wait before a resend", Unit: "s", Value: wait.Mid().Seconds(), Uncertainty: wait.Uncertainty().Seconds(),
+			Min: new(least.Seconds()), Max: new(most.Seconds()),
+		}
+		if m.Judge() == verdict.Fail && !stalled() {
+			wrong++
+		}
+		if m.Judge() == verdict.Pass || wrong == wrongTimes {
+			return m
+		}
+	}
+	if m.Name == "" || m.Judge() == verdict.Fail {
+		n.TooDisturbed()
+	}
+	return m
+}
