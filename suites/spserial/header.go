@@ -103,15 +103,18 @@ var headerSpecs = []spec.Case{
 	}),
 
 	spec.It("empty-payload", "takes a message with nothing in it", checks(emptyPayload, testApplication), func(n *node) {
+		seen := false
 		for _, c := range n.carriers() {
-			if !n.works(c) {
-				continue // which its pattern's cases report
+			empty := c.call(nil, nil)
+			if c.sends != spserial.Pair { // it has no ID and no prefix, but the device must get that far unharmed
+				n.heeds("an empty payload for "+c.name, empty, n.dialect.pack(empty.request))
+			} else if n.works(c) {
+				Expect(n).To(answer("an empty payload for "+c.name, empty))
+				seen = true
 			}
-			if c.sends != spserial.Pair { // these patterns drop it, but must get that far unharmed
-				empty := call{request: spserial.Message{Subport: c.in, Type: c.sends}, answer: spserial.Message{Subport: c.out}}
-				n.heeds("an empty payload", empty, n.dialect.pack(empty.request))
-			}
-			Expect(n).To(answer("an empty body for "+c.name, n.exact(c, nil)))
+		}
+		if !seen {
+			n.Noted("it lives through one; only a PAIR could show that it is taken")
 		}
 	}),
 }

@@ -186,16 +186,23 @@ func (l *Line) findWay() bool {
 
 func (l *Line) timeAnswers() {
 	const samples = 6
-	var slowest time.Duration
+	waits := []time.Duration{0}
 	var markers []*Expectation
 	for range samples {
 		marker := l.ask("to time its answer")
 		sent := l.Now()
 		if markers = append(markers, marker); l.Await(l.Patience(), marker.Met) {
-			slowest = max(slowest, marker.Frames[0].Start.Latest-sent)
+			waits = append(waits, marker.Frames[0].Start.Latest-sent)
 		}
 	}
-	l.contact.lull += min(slowest, l.ReplyTime()) * 5 / 4
+	// The median keeps one hiccup of the host from slowing the whole run. Answers that look alike
+	// are told apart by this pause, so they get the longest.
+	slices.Sort(waits)
+	usual := waits[len(waits)/2]
+	if l.options.Alike {
+		usual = waits[len(waits)-1]
+	}
+	l.contact.lull += min(usual, l.ReplyTime()) * 5 / 4
 	l.Lull()
 	l.contact.repeats = slices.ContainsFunc(markers, func(e *Expectation) bool { return e.Count > 1 })
 	if l.contact.repeats {
