@@ -160,17 +160,17 @@ func (n *node) tagged(c carrier, data []byte) call {
 	})
 }
 
-// ordinary reports whether m has a checksum that needs no escape, no second carry, and is more
-// than a bit away from 0 and 0xFFFF.
+// ordinary reports whether m has a checksum that holds none of SLIP's own bytes, needs no second
+// carry, and is more than a bit away from 0 and 0xFFFF.
 func (n *node) ordinary(m spserial.Message) bool {
 	packet := n.dialect.pack(m)
 	ones := bits.OnesCount16(field(packet, checksumAt))
-	return !needsEscape(packet[checksumAt:lengthAt]) && ones > 1 && ones < 15 &&
+	return !holdsSpecial(packet[checksumAt:lengthAt]) && ones > 1 && ones < 15 &&
 		!foldsTwice(total(packet, binary.BigEndian)) && !foldsTwice(total(packet, binary.LittleEndian))
 }
 
-func needsEscape(data []byte) bool {
-	return slices.ContainsFunc(data, func(b byte) bool { return b == slip.End || b == slip.Esc })
+func holdsSpecial(data []byte) bool {
+	return slices.ContainsFunc(data, func(b byte) bool { return b == slip.End || b >= slip.Esc && b <= slip.EscEsc })
 }
 
 // simple is the plainest call that the device answers.
@@ -199,7 +199,7 @@ func (n *node) search(c carrier, of side, order binary.ByteOrder, wanted func(to
 				if !wanted(base + value) {
 					continue
 				}
-				if order.PutUint16(word, uint16(value)); !needsEscape(word) {
+				if order.PutUint16(word, uint16(value)); !holdsSpecial(word) {
 					return c.call(prefix, body)
 				}
 			}

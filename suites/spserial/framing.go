@@ -58,23 +58,23 @@ var framingSpecs = []spec.Case{
 	spec.It("leading-end", "takes a frame with or without END before it", checks(leadingEnd), func(n *node) {
 		for range 2 {
 			c := n.simple()
-			Expect(n).To(answerIn(exchange{What: "a frame with no END before it", Wire: bare(n.dialect.pack(c.request))}, c))
+			Expect(n).To(answerAs("a frame with no END before it", c, bare(n.dialect.pack(c.request))))
 		}
 		for range 2 {
 			c := n.simple()
-			Expect(n).To(answerIn(exchange{What: "a frame with END before it", Wire: slip.AppendFrame(nil, n.dialect.pack(c.request))}, c))
+			Expect(n).To(answerAs("a frame with END before it", c, slip.AppendFrame(nil, n.dialect.pack(c.request))))
 		}
 	}),
 
 	spec.It("shared-end", "takes two frames with one END between them", checks(leadingEnd), func(n *node) {
-		first, second := n.simple(), n.simple()
-		due := []call{first, second}
-		if n.carrier.answers == spserial.Req { // it need not take a trigger while it has a request open
-			first = n.tagged(n.overReply(), nil)
-			due[0] = first
-		}
-		wire := append(n.encode(first.request), bare(n.dialect.pack(second.request))...)
-		Expect(n).To(answerIn(exchange{What: "two frames that share an END", Wire: wire}, due...))
+		Expect(n).To(behave(func(n *node) *spec.Finding {
+			first, second := n.simple(), n.simple()
+			if n.carrier.answers == spserial.Req { // it need not take a trigger while it has a request open
+				first = n.tagged(n.overReply(), nil)
+			}
+			wire := append(n.encode(first.request), bare(n.dialect.pack(second.request))...)
+			return n.play(exchange{What: "two frames that share an END", Wire: wire, Expect: expectations{n.answerTo(first), n.answerTo(second)}})
+		}))
 	}),
 
 	spec.It("empty-frames", "does nothing about ENDs in a row", checks(emptyIgnored), func(n *node) {

@@ -105,7 +105,7 @@ func (n *node) Marker() ([]byte, *slipline.Expectation) {
 	return append(wire, n.encode(marker.request)...), n.answerTo(marker)
 }
 
-// Decoy implements [slipline.Protocol]. No device has the role of SUB towards a SUB.
+// Decoy implements [slipline.Protocol]. A SUB never sends, so no device would.
 func (n *node) Decoy() (data, wire []byte) {
 	data = n.dialect.pack(spserial.Message{Subport: n.unserved()[0], Type: spserial.Sub, Payload: filler(tagSize)})
 	return data, n.frame(data)
@@ -187,25 +187,19 @@ func answer(what string, c call) types.GomegaMatcher {
 	})
 }
 
-// answerIn matches a device that answers the calls when they are sent as e says.
-func answerIn(e exchange, calls ...call) types.GomegaMatcher {
+// answerAs matches a device that answers c when that is sent as wire.
+func answerAs(what string, c call, wire []byte) types.GomegaMatcher {
 	return behave(func(n *node) *spec.Finding {
-		e.Expect = nil
-		for _, c := range calls {
-			e.Expect = append(e.Expect, n.answerTo(c))
-		}
-		return n.play(e)
+		return n.play(exchange{What: what, Wire: wire, Expect: expectations{n.answerTo(c)}})
 	})
 }
 
 // ignore matches a device that does not answer a packet, but does answer the marker after it.
 func ignore(what string, packet []byte) types.GomegaMatcher {
-	return behave(func(n *node) *spec.Finding { return n.ignoring(what, packet) })
-}
-
-func (n *node) ignoring(what string, packet []byte) *spec.Finding {
 	payload := packet[min(len(packet), spserial.HeaderSize):]
-	return n.play(exchange{What: what, Wire: n.frame(packet), Expect: expectations{n.noAnswerTo(payload)}})
+	return behave(func(n *node) *spec.Finding {
+		return n.play(exchange{What: what, Wire: n.frame(packet), Expect: expectations{n.noAnswerTo(payload)}})
+	})
 }
 
 // heeds is a control: it says whether the device answers a packet that carries c, without judging that.

@@ -62,11 +62,17 @@ var requestSpecs = []spec.Case{
 
 	spec.It("stops-resending", "resends no more once it has the reply", checks(requestResent, hasReq, resends), func(n *node) {
 		for copies := 1; copies <= 2; copies++ {
-			r := n.givenRequest()
-			if n.awaitCopies(r, copies, "") != nil {
-				n.NotTested("it does not resend, which another case reports")
+			var r request
+			if n.Undisturbed(func() *spec.Finding {
+				r = n.givenRequest()
+				if finding := n.awaitCopies(r, copies, ""); finding != nil {
+					return finding
+				}
+				reply := n.overReply().call(r.id, n.tag())
+				return n.play(exchange{What: "the right reply", Wire: n.encode(reply.request), Expect: expectations{n.answerTo(reply)}})
+			}) != nil {
+				n.NotTested("it does not resend, or does not take the reply, which another case reports")
 			}
-			n.given("the right reply", n.overReply().call(r.id, n.tag()))
 			n.Listen(n.ReplyTime()) // a resend may have crossed the reply
 			before := r.copies.Count
 			if n.Await(n.Resend*5/4+n.ReplyTime(), func() bool { return r.copies.Count > before }) {
@@ -76,8 +82,7 @@ var requestSpecs = []spec.Case{
 	}),
 
 	spec.It("other-id", "waits for the reply with its own ID", checks(strayReplyDrops, hasReq), func(n *node) {
-		stale := n.givenRequest().id
-		Expect(n).To(answer("the right reply", n.overReply().call(stale, n.tag())))
+		stale := n.completeRequest().request.Payload[:idSize]
 		for bit := range 33 {
 			Expect(n).To(behave(func(n *node) *spec.Finding {
 				r, wrongID := n.givenRequest(), stale
@@ -99,15 +104,22 @@ var requestSpecs = []spec.Case{
 	}),
 
 	spec.It("second-reply", "delivers only the first reply", checks(strayReplyDrops, hasReq), func(n *node) {
-		r := n.givenRequest()
-		first := n.overReply().call(r.id, n.tag())
-		Expect(n).To(answer("the right reply", first))
-		for _, second := range []call{n.overReply().call(r.id, n.tag()), first} {
+		first := n.completeRequest()
+		for _, second := range []call{n.overReply().call(first.request.Payload[:idSize], n.tag()), first} {
 			Expect(n).To(behave(func(n *node) *spec.Finding {
 				return n.play(exchange{What: "a second reply", Wire: n.encode(second.request), Expect: expectations{n.noDelivery(second)}})
 			}))
 		}
 	}),
+}
+
+// completeRequest has the device make a request and deliver the reply, which it returns.
+func (n *node) completeRequest() (reply call) {
+	Expect(n).To(behave(func(n *node) *spec.Finding {
+		reply = n.tagged(n.overReply(), nil)
+		return n.play(exchange{What: "the right reply", Wire: n.encode(reply.request), Expect: expectations{n.answerTo(reply)}})
+	}))
+	return reply
 }
 
 // damaged spoils both bytes of the checksum, and makes neither 0.

@@ -16,7 +16,7 @@ const between = 4
 var floodingSpecs = []spec.Case{
 	spec.It("each-depth", "relays depths 2 to 15 as 1 to 14", checks(depthCounted), func(n *node) {
 		for depth := uint8(2); depth <= superground.MaxDepth; depth++ {
-			Expect(n).To(follow(step{what: fmt.Sprintf("a message for another at depth %d", depth), m: atDepth(depth, n.transit()), relays: always, relayIs: oneHopLess}))
+			Expect(n).To(follow(relayedByDepth("a message for another", depth, n.transit())))
 		}
 	}),
 
@@ -24,7 +24,7 @@ var floodingSpecs = []spec.Case{
 		n.given(n.plainRelay())
 		for _, depth := range []uint8{1, 0} {
 			for flags := range superground.Flags(16) {
-				Expect(n).To(follow(step{what: fmt.Sprintf("a message for another at depth %d", depth), m: flagged(flags, atDepth(depth, n.transit())), relays: never}))
+				Expect(n).To(follow(relayedByDepth("a message for another", depth, flagged(flags, n.transit()))))
 			}
 		}
 	}),
@@ -50,11 +50,7 @@ var floodingSpecs = []spec.Case{
 	spec.It("relays-broadcast", "relays a broadcast one lower, and not from depth 1 or 0", checks(broadcastShared), func(n *node) {
 		n.given(n.plainRelay())
 		for depth := range uint8(superground.MaxDepth + 1) {
-			s := step{what: fmt.Sprintf("a broadcast at depth %d", depth), m: atDepth(depth, n.request(superground.Broadcast)), relays: alwaysIf(depth > 1)}
-			if depth > 1 {
-				s.relayIs = oneHopLess
-			}
-			Expect(n).To(follow(s))
+			Expect(n).To(follow(relayedByDepth("a broadcast", depth, n.request(superground.Broadcast))))
 		}
 	}),
 
@@ -123,6 +119,15 @@ var floodingSpecs = []spec.Case{
 	spec.It("answers-what-is-new", "answers a message that differs from the last in one bit of its source or ID", checks(newIsNew, delivery), func(n *node) {
 		n.takesWhatIsNew(n.plainRequest)
 	}),
+}
+
+// relayedByDepth is the step in which m must be relayed one lower, or not at all if its depth is spent.
+func relayedByDepth(what string, depth uint8, m superground.Message) step {
+	s := step{what: fmt.Sprintf("%s at depth %d", what, depth), m: atDepth(depth, m), relays: never}
+	if depth > 1 {
+		s.relays, s.relayIs = always, oneHopLess
+	}
+	return s
 }
 
 // takesOnlyFirstCopy sends a message again: at once, after others, and by a longer path.

@@ -2,6 +2,7 @@ package superground
 
 import (
 	"encoding/binary"
+	"math/bits"
 	"slices"
 
 	"github.com/wirecert/wirecert/internal/slip"
@@ -33,8 +34,16 @@ func (g *names) next() []byte {
 	return []byte{g.digits[g.count>>18&63], g.digits[g.count>>12&63], g.digits[g.count>>6&63], g.digits[g.count&63]}
 }
 
-func (g *names) id() uint32      { return binary.BigEndian.Uint32(g.next()) }
-func (g *names) address() uint32 { return g.id() }
+func (g *names) address() uint32 { return binary.BigEndian.Uint32(g.next()) }
+
+// id has even parity, so that a case can flip a bit of it and be sure that the result is unused too.
+func (g *names) id() uint32 {
+	for {
+		if id := g.address(); bits.OnesCount32(id)%2 == 0 {
+			return id
+		}
+	}
+}
 
 // filler is size bytes that need no escape.
 func filler(size int) []byte { return slices.Repeat([]byte("0123456789"), size/10+1)[:size] }

@@ -35,8 +35,6 @@ func (r rule) expect(what string, match func([]byte) bool) *slipline.Expectation
 	return slipline.May(match)
 }
 
-func alwaysIf(condition bool) rule { return map[bool]rule{true: always, false: never}[condition] }
-
 // A step is a message to send, and what must come of it.
 type step struct {
 	// what completes "the rig sent".

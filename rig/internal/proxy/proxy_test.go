@@ -2,7 +2,9 @@ package proxy
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
+	"errors"
 	"io"
 	"net"
 	"strings"
@@ -39,7 +41,11 @@ func start(t *testing.T) rig {
 	})
 	stopped := make(chan error)
 	go func() { stopped <- r.proxy.Serve(t.Context(), subport, listener) }()
-	t.Cleanup(func() { <-stopped })
+	t.Cleanup(func() {
+		if err := <-stopped; !errors.Is(err, context.Canceled) {
+			t.Errorf("it stopped with %v", err)
+		}
+	})
 	return r
 }
 

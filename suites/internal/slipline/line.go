@@ -150,10 +150,11 @@ func (l *Line) Await(patience time.Duration, done func() bool) bool {
 			return false
 		case l.receive(until):
 			deadline += l.Bench.ByteTime(1)
+		case l.Bench.Clock.Stalled() != stalled: // the device may have been held up too
 		case l.inFrame() && l.ledger.awaits(l.decoder.Pending()):
 			l.contact.neverCloses = !l.contact.made || l.contact.neverCloses
 			l.cut()
-		case l.Bench.Clock.Stalled() == stalled:
+		default:
 			return false
 		}
 	}
