@@ -146,19 +146,30 @@ func (n *node) tag() []byte {
 	return tag
 }
 
-// tagged is a call whose body is a tag and then data. The tag is chosen to give both messages an
-// ordinary checksum, so that the call tries the device on its data alone.
-func (n *node) tagged(c carrier, data []byte) call {
-	return n.build(c, func(prefix []byte) call {
-		for try := 1; ; try++ {
-			made := c.call(prefix, append(n.tag(), data...))
-			// Giving up costs only some precision of blame.
-			if try == 1<<12 || n.ordinary(made.request) && n.ordinary(made.answer) {
-				return made
-			}
+// plain picks a tag that gives both messages of a call an ordinary checksum, so that the call tries
+// the device on nothing but what it is made for.
+func (n *node) plain(withTag func(tag []byte) call) call {
+	for try := 1; ; try++ {
+		// Giving up costs only some precision of blame.
+		if made := withTag(n.tag()); try == 1<<12 || n.ordinary(made.request) && n.ordinary(made.answer) {
+			return made
 		}
+	}
+}
+
+// prefixed is a plain call with a chosen prefix, whose body is a tag.
+func (n *node) prefixed(c carrier, prefix []byte) call {
+	return n.plain(func(tag []byte) call { return c.call(prefix, tag) })
+}
+
+// around is a plain call whose body has a tag between head and tail.
+func (n *node) around(c carrier, head, tail []byte) call {
+	return n.build(c, func(prefix []byte) call {
+		return n.plain(func(tag []byte) call { return c.call(prefix, slices.Concat(head, tag, tail)) })
 	})
 }
+
+func (n *node) tagged(c carrier, data []byte) call { return n.around(c, nil, data) }
 
 // ordinary reports whether m has a checksum that holds none of SLIP's own bytes, needs no second
 // carry, and is more than a bit away from 0 and 0xFFFF.
@@ -199,7 +210,7 @@ func (n *node) search(c carrier, of side, order binary.ByteOrder, wanted func(to
 				if !wanted(base + value) {
 					continue
 				}
-				if order.PutUint16(word, uint16(value)); !holdsSpecial(word) {
+				if order.PutUint16(word, uint16(value)); !holdsSpecial(word) && !slices.Contains(word, 0) {
 					return c.call(prefix, body)
 				}
 			}

@@ -34,7 +34,7 @@ var framingSpecs = []spec.Case{
 				Expect(n).To(answer("two of SLIP's own bytes", n.tagged(n.carrier, []byte{first, second})))
 			}
 			Expect(n).To(answer("a run of one of SLIP's own bytes", n.tagged(n.carrier, bytes.Repeat([]byte{first}, 6))))
-			Expect(n).To(answer("a body that starts with one of SLIP's own bytes", n.exact(n.carrier, append([]byte{first, '.'}, n.tag()...))))
+			Expect(n).To(answer("a body that starts with one of SLIP's own bytes", n.around(n.carrier, []byte{first, '.'}, nil)))
 		}
 	}),
 

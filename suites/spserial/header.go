@@ -70,9 +70,11 @@ var headerSpecs = []spec.Case{
 				continue // which its pattern's cases report
 			}
 			Expect(n).To(behave(func(n *node) *spec.Finding {
-				made := n.tagged(c, nil)
-				n.allowed = append(n.allowed, made)
-				return n.play(exchange{What: "a message for " + c.name, Wire: n.encode(made.request), Expect: expectations{n.noAnswerTo(nil), n.answerTo(made)}})
+				return n.ungarbled(func() *spec.Finding {
+					made := n.tagged(c, nil)
+					n.allowed = append(n.allowed, made)
+					return n.play(exchange{What: "a message for " + c.name, Wire: n.encode(made.request), Expect: expectations{n.noAnswerTo(nil), n.answerTo(made)}})
+				})
 			}))
 			for _, subport := range n.unserved()[:3] {
 				m := n.tagged(c, nil).request
@@ -109,7 +111,10 @@ var headerSpecs = []spec.Case{
 			if c.sends != spserial.Pair { // it has no ID and no prefix, but the device must get that far unharmed
 				n.heeds("an empty payload for "+c.name, empty, n.dialect.pack(empty.request))
 			} else if n.works(c) {
-				Expect(n).To(answer("an empty payload for "+c.name, empty))
+				Expect(n.ungarbled(func() *spec.Finding {
+					_, finding := n.put("an empty payload for "+c.name, empty, "")
+					return finding
+				})).To(spec.BeUnblemished())
 				seen = true
 			}
 		}

@@ -37,12 +37,12 @@ var patternSpecs = []spec.Case{
 			for hop := range hops {
 				backtrace = append(backtrace, byte(0x7F*(hop%2)), 0, 0x80, byte(hop))
 			}
-			Expect(n).To(answer(fmt.Sprintf("a request with %d words before its ID", hops), c.call(append(backtrace, n.prefix(c)...), n.tag())))
+			Expect(n).To(answer(fmt.Sprintf("a request with %d words before its ID", hops), n.prefixed(c, append(backtrace, n.prefix(c)...))))
 		}
 		for _, id := range []string{"\x80\x00\x00\x00", "\xFF\xFF\xFF\xFF"} {
-			Expect(n).To(answer(fmt.Sprintf("a request with the ID %X", id), c.call([]byte(id), n.tag())))
+			Expect(n).To(answer(fmt.Sprintf("a request with the ID %X", id), n.prefixed(c, []byte(id))))
 		}
-		Expect(n).To(answer("a request whose body starts like an ID", n.exact(c, append([]byte{0x80, 0x81}, n.tag()...))))
+		Expect(n).To(answer("a request whose body starts like an ID", n.around(c, []byte{0x80, 0x81}, nil)))
 	}),
 
 	spec.It("resent-request", "answers the same request three times", checks(resendAnswered, hasRep), func(n *node) {

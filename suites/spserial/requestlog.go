@@ -78,17 +78,37 @@ type request struct {
 }
 
 // openRequest has the device ask with the given body. The case must reply.
-func (n *node) openRequest(body []byte) (request, *spec.Finding) {
-	n.requests.release()
-	n.closeRequests()
+func (n *node) openRequest(body []byte) (r request, finding *spec.Finding) {
 	c := n.overTrigger().call(nil, body)
-	r := request{triggered: harness.Exactly(n.Now()), copies: n.answerTo(c)}
-	if finding := n.Play(exchange{What: "a trigger", Wire: n.encode(c.request), Expect: expectations{r.copies}}); finding != nil {
+	if finding = n.ungarbled(func() *spec.Finding {
+		n.requests.release()
+		n.closeRequests()
+		if r.copies != nil { // the try before was garbled
+			c = n.tagged(n.overTrigger(), nil)
+		}
+		r = request{triggered: harness.Exactly(n.Now()), copies: n.answerTo(c)}
+		return n.Play(exchange{What: "a trigger", Wire: n.encode(c.request), Expect: expectations{r.copies}})
+	}); finding != nil {
 		return r, finding
 	}
 	r.id = r.copies.Frames[0].Data[spserial.HeaderSize:][:idSize]
 	n.requests.hold(r.id)
 	return r, nil
+}
+
+// ungarbled repeats a trial that fails while the device sends a malformed frame, which is for
+// another requirement. The rig cannot keep END and ESC out of the checksum of a request, because
+// the device picks its ID.
+func (n *node) ungarbled(trial func() *spec.Finding) *spec.Finding {
+	for range 4 {
+		before := n.Malformed.Count()
+		if finding := trial(); finding == nil || n.Malformed.Count() == before {
+			return finding
+		}
+		n.tags += 0x10 // which moves the high byte of the next checksum too
+	}
+	n.NotTested("what it sends is malformed each time, which %s reports", wellFormed.ID)
+	return nil
 }
 
 // givenRequest is openRequest as a control.

@@ -36,7 +36,7 @@ var requestSpecs = []spec.Case{
 				n.Broken(spec.Finding{Expected: "a fresh ID for each request", Observed: fmt.Sprintf("%X again, in request %d", r.id, i+1)})
 			}
 			ids = append(ids, r.id)
-			n.answers(n.overReply().call(r.id, n.tag())) // so that no resend passes for the next request
+			n.answers(n.prefixed(n.overReply(), r.id)) // so that no resend passes for the next request
 		}
 	}),
 
@@ -54,7 +54,7 @@ var requestSpecs = []spec.Case{
 		}
 		Expect(n).To(behave(func(n *node) *spec.Finding {
 			r := n.givenRequest()
-			n.Send(n.frame(damaged(n.dialect.pack(n.overReply().call(r.id, n.tag()).request))), "a damaged reply")
+			n.Send(n.frame(damaged(n.dialect.pack(n.prefixed(n.overReply(), r.id).request))), "a damaged reply")
 			n.Lull()
 			return n.awaitCopies(r, r.copies.Count+1, "a damaged reply")
 		}))
@@ -68,7 +68,7 @@ var requestSpecs = []spec.Case{
 				if finding := n.awaitCopies(r, copies, ""); finding != nil {
 					return finding
 				}
-				reply := n.overReply().call(r.id, n.tag())
+				reply := n.prefixed(n.overReply(), r.id)
 				return n.play(exchange{What: "the right reply", Wire: n.encode(reply.request), Expect: expectations{n.answerTo(reply)}})
 			}) != nil {
 				n.NotTested("it does not resend, or does not take the reply, which another case reports")
@@ -92,7 +92,7 @@ var requestSpecs = []spec.Case{
 				} else if bytes.Equal(stale, r.id) {
 					return nil // which is for another requirement
 				}
-				stray, right := n.overReply().call(wrongID, n.tag()), n.overReply().call(r.id, n.tag())
+				stray, right := n.prefixed(n.overReply(), wrongID), n.prefixed(n.overReply(), r.id)
 				wire := n.encode(stray.request)
 				return n.play(exchange{
 					What: fmt.Sprintf("a reply with the ID %X and then one with the right ID, %X", wrongID, r.id),
@@ -105,7 +105,7 @@ var requestSpecs = []spec.Case{
 
 	spec.It("second-reply", "delivers only the first reply", checks(strayReplyDrops, hasReq), func(n *node) {
 		first := n.completeRequest()
-		for _, second := range []call{n.overReply().call(first.request.Payload[:idSize], n.tag()), first} {
+		for _, second := range []call{n.prefixed(n.overReply(), first.request.Payload[:idSize]), first} {
 			Expect(n).To(behave(func(n *node) *spec.Finding {
 				return n.play(exchange{What: "a second reply", Wire: n.encode(second.request), Expect: expectations{n.noDelivery(second)}})
 			}))

@@ -21,7 +21,7 @@ var auditSpecs = []spec.Case{
 		Expect(n.misdeclared(n.dialect.address != n.Address, "address")).To(spec.BeUnblemished())
 		Expect(n.record.wrongSource.Finding()).To(spec.BeUnblemished())
 		// Random IDs collide once in some thousands of runs, and three times in under one in a billion.
-		if n.record.reuses >= 3 {
+		if n.record.reusedID.Count() >= 3 {
 			Expect(n.record.reusedID.Finding()).To(spec.BeUnblemished())
 		}
 	}),
@@ -51,7 +51,7 @@ var auditSpecs = []spec.Case{
 type record struct {
 	wrongLength, wrongSource, reusedID, wrongHash slipline.Blemish
 
-	originated, reuses int
+	originated int
 	// sentUnder has a digest of the message that had each ID.
 	sentUnder map[uint32]uint32
 	// seed is the one that fits every hash so far, unless seedsDiffer.
@@ -76,7 +76,6 @@ func (n *node) audit(f slipline.Frame, m superground.Message, own bool) {
 	// A device may well transmit one message several times.
 	digest := crc32.ChecksumIEEE(m.Body) ^ m.Destination
 	if earlier, used := r.sentUnder[m.ID]; used && earlier != digest {
-		r.reuses++
 		r.reusedID.Note(f, "a new ID on each message", fmt.Sprintf("another message had the ID %08X", m.ID), "")
 	} else if len(r.sentUnder) < idsKept {
 		r.sentUnder[m.ID] = digest

@@ -159,6 +159,9 @@ func (b *Blemish) Note(f Frame, expected, problem, hint string) {
 	}
 }
 
+// Count is how many flawed frames were noted.
+func (b *Blemish) Count() int { return b.count }
+
 // Finding is nil if nothing was noted.
 func (b *Blemish) Finding() *spec.Finding {
 	if b.count == 0 {
