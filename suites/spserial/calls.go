@@ -267,7 +267,7 @@ func (n *node) noAnswerTo(payload []byte) *slipline.Expectation {
 		case is(n.Pub, m.Subport) && bytes.HasPrefix(m.Payload, []byte(spserial.TestTopic)):
 			return true
 		}
-		return bytes.Equal(m.Payload, payload) || holdsTag(m.Payload)
+		return is(n.Pub, m.Subport) && bytes.Equal(m.Payload, payload) || holdsTag(m.Payload)
 	}))
 }
 

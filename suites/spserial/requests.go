@@ -139,7 +139,7 @@ func (n *node) awaitCopies(r request, count int, after string) *spec.Finding {
 	for r.copies.Count < count {
 		before := r.copies.Count
 		// The wait may double each time, as it does in many a stack.
-		if !n.Await(n.Resend<<min(before, 4)+n.Patience(), func() bool { return r.copies.Count > before }) {
+		if !n.awaitResend(r, n.Resend<<min(before, 4)) {
 			return &spec.Finding{Expected: "the request again after " + after, Observed: fmt.Sprintf("%d copies of %s, and no more", before, trace.Quote(r.copies.Frames[0].Wire))}
 		}
 	}
@@ -152,6 +152,17 @@ func (n *node) awaitCopies(r request, count int, after string) *spec.Finding {
 	return nil
 }
 
+// awaitResend waits for one more copy of r. If none comes, a marker shows that the device was running.
+func (n *node) awaitResend(r request, longest time.Duration) bool {
+	before := r.copies.Count
+	resent := func() bool { return r.copies.Count > before }
+	if !n.Await(longest+n.Patience(), resent) {
+		n.Sync()
+		n.Await(n.Patience(), resent)
+	}
+	return resent()
+}
+
 // timeResend measures the wait before the first resend. A busy host can hold up the device as well
 // as the rig, so a wait that is not plainly right is measured again, and counts against the device
 // only if it is wrong each time and the rig itself ran smoothly.
@@ -162,7 +173,7 @@ func (n *node) timeResend() (m verdict.Measurement) {
 	for range tries {
 		stalled := n.WatchForStall(min(n.Resend/4, n.Device.Reply/2))
 		r := n.givenRequest()
-		if !n.Await(3*n.Resend+n.Patience(), func() bool { return r.copies.Count > 1 }) && !stalled() {
+		if r.copies.Count == 1 && !n.awaitResend(r, 3*n.Resend) && !stalled() {
 			n.Broken(spec.Finding{Expected: fmt.Sprintf("the request again after %v", n.Resend), Observed: fmt.Sprintf("none in %v", 3*n.Resend+n.Patience())})
 		} else if r.copies.Count < 2 {
 			continue

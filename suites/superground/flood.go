@@ -33,8 +33,8 @@ var meshSpecs = []spec.Case{
 		n.floodAtDepths("a line", superground.MaxDepth, func() mesh.Topology { return mesh.Line(18) })
 	}),
 
-	spec.It("ring", "does so in a ring of 14, where the flood comes round from both sides", checks(floodBounded), func(n *node) {
-		n.floodAtDepths("a ring", 6, func() mesh.Topology { return mesh.Ring(14) })
+	spec.It("ring", "does so in a ring of 16, where the flood comes round from both sides", checks(floodBounded), func(n *node) {
+		n.floodAtDepths("a ring", 6, func() mesh.Topology { return mesh.Ring(16) })
 	}),
 
 	spec.It("grid", "does so in a grid of 6 by 6, where it hears many copies", checks(floodBounded), func(n *node) {
@@ -42,7 +42,7 @@ var meshSpecs = []spec.Case{
 	}),
 
 	spec.It("lossy-grid", "does so in a grid that loses 30% of its links, anew for each flood", checks(floodBounded), func(n *node) {
-		n.floodAtDepths("a lossy grid", 8, func() mesh.Topology { return mesh.Grid(6, 6).Lossy(n.Random, 0.3) })
+		n.floodAtDepths("a lossy grid", 6, func() mesh.Topology { return mesh.Grid(6, 6).Lossy(n.Random, 0.3) })
 	}),
 }
 
@@ -64,14 +64,20 @@ func (s scene) reach(depth int, deadEnds ...int) []bool {
 	return reached
 }
 
-// needsDevice reports whether the flood would fall short without the device.
-func (s scene) needsDevice(depth int) bool {
-	return !slices.Equal(s.reach(depth), s.reach(depth, s.seat))
+// lastHopNeedsDevice reports whether some node just that far away is reached through the device alone.
+func (s scene) lastHopNeedsDevice(depth int) bool {
+	nearer, without := s.reach(depth-1), s.reach(depth, s.seat)
+	for place, reached := range s.reach(depth) {
+		if reached && !nearer[place] && !without[place] {
+			return true
+		}
+	}
+	return false
 }
 
-// spreadsThrough reports whether the device must relay, and a wrong depth on that would show.
+// spreadsThrough reports whether the device must relay, and a depth too low or too high would show.
 func spreadsThrough(s scene) bool {
-	return s.needsDevice(s.depth) && (s.target != everyone || !slices.Equal(s.reach(s.depth), s.reach(s.depth+1)))
+	return s.lastHopNeedsDevice(s.depth) && (s.target != everyone || s.lastHopNeedsDevice(s.depth+1))
 }
 
 // endsAtDevice reports whether the device is the last to hear it, with a node beyond.

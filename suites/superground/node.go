@@ -39,11 +39,12 @@ func newNode(settings Settings, bench *harness.Bench, device devicefile.Device) 
 
 // Begin makes sure that the device is there.
 func (n *node) Begin(t *spec.Trial, troubled bool) {
+	start := t.Random.Uint32() // drawn in every case, so that each makes the same choices when run alone
 	if n.names == nil {
 		// A real device remembers the messages of the last run, which may have had the same seed.
 		// The simulated bench always starts at the same time of day.
 		now, _ := n.Bench.Clock.UTC(0)
-		n.names = newNames(n.Address, (t.Random.Uint32()+uint32(now.UnixMicro()))%(1<<23))
+		n.names = newNames(n.Address, (start+uint32(now.UnixMicro()))%(1<<23))
 	}
 	n.floods = nil
 	n.Line.Begin(t, troubled)

@@ -105,7 +105,7 @@ func (l *Line) hail() bool {
 
 // awaitBriefly is not stretched by what the device sends, which may be endless noise.
 func (l *Line) awaitBriefly(done func() bool) bool {
-	if !l.listenUntil(l.ReplyTime()+l.Bench.ByteTime(64), done) && l.inFrame() && l.ledger.awaits(l.decoder.Pending()) {
+	if !l.listenUntil(l.ReplyTime()+l.Bench.ByteTime(64), done) && l.lacksOnlyEnd() {
 		return l.Await(0, done)
 	}
 	return done()

@@ -14,6 +14,9 @@ const (
 	tries = 8
 	// markersToDeath is how many markers in a row a device may miss, with no such excuse.
 	markersToDeath = 3
+	// gracesToDeath is how many times the bench's grace it then has to answer one of them. A busy
+	// host can starve a program for seconds while the rig runs on.
+	gracesToDeath = 20
 )
 
 // An Exchange is something to send, and what may come of it.
@@ -93,10 +96,11 @@ func (l *Line) Undisturbed(trial func() *spec.Finding) *spec.Finding {
 	return nil
 }
 
-// WatchForStall returns a function that says whether the host has since stalled for over least.
+// WatchForStall returns a function that says whether the host has since stalled the rig for over
+// least, or may have held up the device.
 func (l *Line) WatchForStall(least time.Duration) func() bool {
-	before := l.Bench.Clock.Stalled()
-	return func() bool { return l.Bench.Clock.Stalled()-before > least }
+	stalled, late := l.Bench.Clock.Stalled(), l.lateMarkers
+	return func() bool { return l.Bench.Clock.Stalled()-stalled > least || l.lateMarkers > late }
 }
 
 // TooDisturbed ends the case with no verdict on the device.
@@ -137,21 +141,39 @@ func (l *Line) ask(note string) *Expectation {
 // It reports whether none was lost, and ends the case if the device is dead.
 func (l *Line) Sync() (noneLost bool) {
 	var missed []*Expectation
-	for try := 0; len(missed) < markersToDeath; try++ {
+	for try := 0; ; try++ {
 		if try == tries {
 			l.TooDisturbed()
 		}
 		stalled := l.WatchForStall(l.Bench.Grace / 2)
 		marker := l.ask("marker")
 		if l.Await(l.Patience(), marker.Met) {
-			return !slices.ContainsFunc(missed, (*Expectation).missing)
+			break
 		}
-		if !stalled() {
-			missed = append(missed, marker)
+		if stalled() {
+			continue
+		}
+		if missed = append(missed, marker); len(missed) == markersToDeath {
+			l.awaitLastWord(marker)
+			break
 		}
 	}
-	l.Died(fmt.Sprintf("%d good frames in a row went unanswered", len(missed)))
-	return false
+	if l.Bench.Grace > 0 && slices.ContainsFunc(missed, (*Expectation).Met) {
+		l.lateMarkers++
+	}
+	return !slices.ContainsFunc(missed, (*Expectation).missing)
+}
+
+func (l *Line) awaitLastWord(marker *Expectation) {
+	limit := gracesToDeath * l.Bench.Grace
+	stalled := l.WatchForStall(limit / 4)
+	if l.Await(limit, marker.Met) {
+		return
+	}
+	if stalled() {
+		l.TooDisturbed()
+	}
+	l.Died(fmt.Sprintf("%d good frames in a row went unanswered", markersToDeath))
 }
 
 // End shows that the device has survived the case, and has nothing wrongful left to say. A device

@@ -96,8 +96,6 @@ func (g *ledger) dueFor(data []byte) *Expectation {
 	return nil
 }
 
-func (g *ledger) awaits(data []byte) bool { return g.dueFor(data) != nil }
-
 // enter gives a frame to an expectation that is waiting for it, or else to the newest that matches.
 func (g *ledger) enter(f Frame) *Expectation {
 	taker := g.dueFor(f.Data)

@@ -82,6 +82,8 @@ type Line struct {
 	joining bool
 	// stalledAtEnd is how long the host had stalled when the last END came.
 	stalledAtEnd time.Duration
+	// lateMarkers counts those that were answered, but only after all patience, on a real-time bench.
+	lateMarkers int
 }
 
 // New does no I/O.
@@ -142,8 +144,10 @@ func (l *Line) Await(patience time.Duration, done func() bool) bool {
 			until = max(until, l.lastByte+l.Patience())
 		}
 		until = min(until, limit) + min(stalled-stalledBefore, overrunLimit)
-		if l.contact.neverCloses && l.inFrame() && l.ledger.awaits(l.decoder.Pending()) {
+		if l.contact.neverCloses && l.lacksOnlyEnd() {
 			until = l.lastByte + l.Bench.ByteTime(4) + l.Bench.Latency
+		} else if l.Bench.Grace > 0 && l.lacksOnlyEnd() {
+			until += gracesToDeath * l.Bench.Grace
 		}
 		switch {
 		case l.Now() > limit+2*overrunLimit:
@@ -151,7 +155,7 @@ func (l *Line) Await(patience time.Duration, done func() bool) bool {
 		case l.receive(until):
 			deadline += l.Bench.ByteTime(1)
 		case l.Bench.Clock.Stalled() != stalled: // the device may have been held up too
-		case l.inFrame() && l.ledger.awaits(l.decoder.Pending()):
+		case l.lacksOnlyEnd():
 			l.contact.neverCloses = !l.contact.made || l.contact.neverCloses
 			l.cut()
 		default:
@@ -164,12 +168,15 @@ func (l *Line) Await(patience time.Duration, done func() bool) bool {
 // Drain lets a frame that has begun finish, and holds it against the device if it does not.
 func (l *Line) Drain() {
 	start := l.open.Start
-	if !l.Await(l.Patience(), func() bool { return !l.inFrame() || l.open.Start != start }) {
+	if !l.Await(l.Patience()+gracesToDeath*l.Bench.Grace, func() bool { return !l.inFrame() || l.open.Start != start }) {
 		l.cut()
 	}
 }
 
 func (l *Line) inFrame() bool { return len(l.open.Wire) > 0 }
+
+// lacksOnlyEnd reports whether the frame in progress is, as it stands, an answer that is due.
+func (l *Line) lacksOnlyEnd() bool { return l.inFrame() && l.ledger.dueFor(l.decoder.Pending()) != nil }
 
 // receive takes one byte, and returns false if none came in time.
 func (l *Line) receive(until time.Duration) bool {
