@@ -65,6 +65,9 @@ func (l *Line) Play(e Exchange) *spec.Finding {
 		l.Lull()
 		markerTaken = l.Sync()
 	}
+	for _, x := range e.Expect {
+		x.givenUp = x.missing() // or it would take the answer to a later request that is the same
+	}
 
 	if excess := l.ledger.takeExcess(); excess != nil {
 		return excess
