@@ -131,9 +131,11 @@ type flood struct {
 }
 
 func (f *flood) hear(datagram []byte) {
-	if f.copies++; f.copies <= copiesLimit {
+	// The first copy over the limit is kept too, so that the flood is judged again.
+	if f.copies <= copiesLimit {
 		f.fromDevice = append(f.fromDevice, datagram)
 	}
+	f.copies++
 }
 
 func (f *flood) pending() bool { return len(f.fromDevice) > 0 }
