@@ -9,6 +9,7 @@ import (
 	"github.com/wirecert/wirecert/fixtures"
 	"github.com/wirecert/wirecert/fixtures/spserial"
 	"github.com/wirecert/wirecert/fixtures/superground"
+	"github.com/wirecert/wirecert/fixtures/tinymqtt"
 	"github.com/wirecert/wirecert/fixtures/wbtv"
 	"github.com/wirecert/wirecert/harness/devicefile"
 )
@@ -18,6 +19,7 @@ var Protocols = []fixtures.Protocol{
 	wbtv.Protocol(),
 	spserial.Protocol(),
 	superground.Protocol(),
+	tinymqtt.Protocol(),
 }
 
 // ProtocolNames lists Protocols by name.

@@ -107,5 +107,8 @@ func listFaults(protocols []fixtures.Protocol) (list []listedFault) {
 }
 
 func (f listedFault) String() string {
+	if f.Role != "" {
+		f.Text += " (" + f.Role + ")"
+	}
 	return fmt.Sprintf("%-27s %-13s %s\n", f.Name, f.Requirement, f.Text)
 }

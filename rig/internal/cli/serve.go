@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/wirecert/wirecert/fixtures"
 	"github.com/wirecert/wirecert/harness/devicefile"
 	"github.com/wirecert/wirecert/harness/serial"
 	"github.com/wirecert/wirecert/harness/trace"
@@ -28,8 +29,9 @@ func serveCommand() *cobra.Command {
 		Use:   "serve PROTOCOL (--port P | --listen ADDR | --connect ADDR)",
 		Short: "Run a reference implementation, with its test application, as a live peer",
 		Long: `Runs until it is interrupted or its link is lost. A WBTV node is a time follower on a duplex
-link, unless --device names a file whose [wbtv] section says otherwise.`,
-		Example:   "  wirecert serve wbtv --port /dev/ttyUSB0 --baud 115200\n  wirecert serve wbtv --listen 7000 --fault no-restart",
+link, unless --device names a file whose [wbtv] section says otherwise. A tinymqtt node is
+node 2 and publishes every 3 s at QoS 1, unless that file's [tinymqtt] section says otherwise.`,
+		Example:   "  wirecert serve wbtv --port /dev/ttyUSB0 --baud 115200\n  wirecert serve wbtv --listen 7000 --fault no-restart\n  wirecert serve tinymqtt --role node --port /dev/ttyUSB0",
 		Args:      cobra.ExactArgs(1),
 		ValidArgs: certify.ProtocolNames(),
 		RunE: func(command *cobra.Command, args []string) error {
@@ -49,7 +51,7 @@ link, unless --device names a file whose [wbtv] section says otherwise.`,
 	flags.StringVar(&o.listen, "listen", "", "take one TCP client at a time on `ADDR`; a port alone is on loopback")
 	flags.StringVar(&o.connect, "connect", "", "connect to the TCP server at `ADDR`")
 	flags.IntVar(&o.baud, "baud", 9600, "the baud rate `N`")
-	flags.StringVar(&o.role, "role", "", "play role `R` (default the protocol's first)")
+	flags.StringVar(&o.role, "role", "", "play role `R` (default the fault's own, or else the protocol's first)")
 	flags.StringVar(&o.fault, "fault", "", "be the faulty device `NAME` (see list --faults)")
 	flags.StringVar(&o.device, "device", "", "take the baud rate and the protocol's settings from the device `FILE`")
 	command.MarkFlagsOneRequired("port", "listen", "connect")
@@ -74,6 +76,8 @@ func (o serveOptions) subject(name string) (*certify.Subject, error) {
 		return nil, fmt.Errorf("--fault %q is not one that `wirecert list %s --faults` shows%s", o.fault, suite.Protocol, devicefile.Suggest(o.fault, faults))
 	case o.role != "" && !slices.Contains(suite.Roles, o.role):
 		return nil, fmt.Errorf("--role %q is not a role of %s: it has %s", o.role, suite.Protocol, strings.Join(suite.Roles, ", "))
+	case o.role != "" && slices.ContainsFunc(protocol.Faults, func(f fixtures.Fault) bool { return f.Name == o.fault && f.Role != "" && f.Role != o.role }):
+		return nil, fmt.Errorf("--fault %s is a %s's, not a %s's: leave --role out", o.fault, protocol.DefaultRole(o.fault), o.role)
 	case o.baud < devicefile.LeastBaud || o.baud > devicefile.MostBaud:
 		return nil, fmt.Errorf("--baud %d is not from %d to %d", o.baud, devicefile.LeastBaud, devicefile.MostBaud)
 	}
@@ -82,7 +86,7 @@ func (o serveOptions) subject(name string) (*certify.Subject, error) {
 		file, err = devicefile.Load(o.device)
 	} else {
 		file, err = devicefile.Parse("serve", fmt.Appendf(nil, "protocol = %q\nrole = %q\n[link]\nreference = true\nbaud = %d\n",
-			suite.Protocol, cmp.Or(o.role, suite.Roles[0]), o.baud))
+			suite.Protocol, cmp.Or(o.role, protocol.DefaultRole(o.fault)), o.baud))
 	}
 	if err != nil {
 		return nil, err

@@ -1,0 +1,225 @@
+package tinymqtt
+
+import (
+	"fmt"
+	"slices"
+
+	. "github.com/onsi/gomega"
+
+	"github.com/wirecert/wirecert/harness/verdict"
+	"github.com/wirecert/wirecert/reference/tinymqtt"
+	"github.com/wirecert/wirecert/suites/internal/spec"
+)
+
+const (
+	lossRate = 0.3
+	// overflow is how many messages more than its resend_buffer a coordinator is given.
+	overflow = 12
+	// mostForOneNode leaves a subscriber's messages enough publish_ids, and the rig enough values.
+	mostForOneNode = 200
+)
+
+var loadSpecs = []spec.Case{
+	spec.It("full-buffer", "keeps resend_buffer messages until they can be delivered", checks(bufferHolds, linkAcks), func(d *device) {
+		Expect(d.fillAndRelease(d.ResendBuffer)).To(spec.BeWithinLimits("its buffer may be smaller than the device file's resend_buffer"))
+	}),
+
+	spec.It("overflow", "discards no more than it must from a full buffer, and carries on", checks(bufferHolds, linkAcks), func(d *device) {
+		Expect(d.fillAndRelease(d.ResendBuffer + overflow)).To(spec.BeWithinLimits("a full buffer should cost one message for each that does not fit"))
+		d.drain()
+		if m := d.tryDraw(1, losingFirst(2)); m == nil || !d.awaitCount(m, 3) {
+			d.Broken(spec.Finding{Expected: "a new message to be forwarded and resent after the overflow", Observed: d.describe(nil)})
+		}
+	}),
+
+	spec.It("lossy-forwarding", "gets every message to every subscriber at 30% loss", checks(lossesMadeUp, plays(Coordinator), linkAcks), func(d *device) {
+		d.needForwarding()
+		// A burst, with its PUBACKs and the repeats that loss brings, fits the buffer with room to spare.
+		subscribers, burst := []uint8{1, 3, 6}, 4
+		if d.ResendBuffer < 64 {
+			subscribers, burst = subscribers[:1], max(1, d.ResendBuffer/16)
+		}
+		wanted := subscriptions{}
+		for _, id := range subscribers {
+			wanted[id] = everything(1)
+		}
+		d.arrange(wanted)
+		d.admit(2)
+		if control := d.publish(0, 0, 1); !d.reachesAll(control, subscribers) {
+			d.lacks("it does not serve every subscriber even with no loss (see %s)", routed.ID)
+		}
+		loss, messages := d.losePackets(), 0
+		for ; messages < 32; messages += burst {
+			sent := d.publishThroughLoss(loss, uint8(messages/burst%2*2), burst)
+			for _, p := range sent {
+				if !d.reachesAll(p, subscribers) {
+					missed := slices.DeleteFunc(subscribers, func(id uint8) bool { return d.hasArrived(p, id) })
+					d.sync()
+					d.Broken(spec.Finding{Expected: fmt.Sprintf("%v to reach each subscriber", p.Message), Observed: fmt.Sprintf("that it never reached the nodes %d", missed)})
+				}
+			}
+		}
+		loss.record(d, messages*len(subscribers))
+	}),
+
+	spec.It("lossy-publishing", "gets every measurement to the coordinator at 30% loss", checks(lossesMadeUp, plays(Node), sendsAt(1), linkAcks), func(d *device) {
+		d.readyToSend(1)
+		d.needStableCopies()
+		loss, messages := d.losePackets(), 0
+		for lostAtFirst := 0; messages < 6 || lostAtFirst < 2 && messages < 60; messages++ {
+			m := d.draw(1, nil)
+			if !m.arrived {
+				lostAtFirst++
+			}
+			if !d.awaitSteps(d.resendPatience(), func() int { return m.copies }, func() bool { return m.arrived }) {
+				d.Broken(spec.Finding{Expected: m.String() + " to get through", Observed: d.describeCopies(m)})
+			}
+		}
+		loss.record(d, messages)
+	}),
+
+	spec.It("lossy-receiving", "acknowledges every message that it is forwarded at 30% loss", checks(lossesMadeUp, plays(Node), linkAcks), func(d *device) {
+		d.ready()
+		if d.pubackFor(d.publish(0, d.hub.topic(), 1)) != nil {
+			d.lacks("its PUBACK is wrong even with no loss (see %s)", pubackSent.ID)
+		}
+		const burst = 4
+		loss, messages := d.losePackets(), 0
+		for ; messages < 32; messages += burst {
+			for _, p := range d.publishThroughLoss(loss, 0, burst) {
+				if d.next(p.mark, d.resendPatience(), p.isPuback) == nil {
+					d.Broken(spec.Finding{Expected: "a PUBACK for " + p.String(), Observed: d.describe(nil)})
+				}
+			}
+		}
+		loss.record(d, messages)
+	}),
+}
+
+// fillAndRelease has a coordinator keep so many copies for nodes that are deaf, and counts those
+// that come once they can hear. The rig publishes at QoS 0, so that no PUBACK takes up room.
+func (d *device) fillAndRelease(copies int) verdict.Measurement {
+	d.readyToResend()
+	width := (copies + mostForOneNode - 1) / mostForOneNode
+	wanted := subscriptions{subscriber: everything(1)}
+	for id := 2; id <= width; id++ {
+		wanted[uint8(id)] = tinymqtt.Subscription{TopicMask: 1, QoSMask: 1}
+	}
+	d.arrange(wanted)
+	if _, control := d.forwarded(d.compose(0, 0, 0)); control == nil || control.QoS != 1 {
+		d.lacks("it does not forward a QoS 0 message at its subscriber's QoS 1 (see %s)", subscribersQoS.ID)
+	}
+	d.drain()
+	d.conclude()
+
+	d.ledger.policy = blocked
+	var values []uint16
+	for left := copies; left > 0; {
+		m, reaches := d.compose(0, 0, 0), width
+		if left < width {
+			m.Topic, reaches = 1, 1
+		}
+		d.deliverAs(m, true) // the link acknowledgement paces the rig
+		values, left = append(values, m.Value), left-reaches
+	}
+	d.listen(d.lull() + d.bench.Grace)
+	d.remark("the subscribers can hear again")
+	delivered := map[[2]uint16]bool{}
+	d.ledger.policy = func(m *message) fate {
+		if m.Code == tinymqtt.Publish && slices.Contains(values, m.Value) && int(m.to) <= width+1 && m.to > 1 {
+			delivered[[2]uint16{m.to, m.Value}] = true
+		}
+		return fate{}
+	}
+	for len(delivered) < copies {
+		if before := len(delivered); !d.within(d.resendPatience()+d.slowestTurn(), func() bool { return len(delivered) > before }) {
+			break
+		}
+	}
+	d.sync()
+	d.Record(count("copies to keep", copies))
+	if lost := slices.IndexFunc(values, func(v uint16) bool { return !delivered[[2]uint16{tinymqtt.NodeAddress(subscriber), v}] }); lost >= 0 {
+		d.Say("of %d messages, the first that it discarded was number %d", len(values), lost+1)
+	}
+	kept := count("copies delivered", len(delivered))
+	kept.Min = new(float64(d.ResendBuffer))
+	return kept
+}
+
+// loss is a link that loses each packet and each acknowledgement at a seeded rate.
+type loss struct {
+	lose          func() bool
+	packets, lost int
+}
+
+func (d *device) losePackets() *loss {
+	l := &loss{}
+	l.lose = func() bool {
+		lost := d.Random.Float64() < lossRate
+		if l.packets++; lost {
+			l.lost++
+		}
+		return lost
+	}
+	d.ledger.policy = l.policy
+	return l
+}
+
+func (l *loss) policy(m *message) fate {
+	if l.lose() {
+		return fate{lost: true}
+	}
+	return fate{noLinkAck: m.wantsAck && l.lose(), noPuback: m.isQoS1() && l.lose()}
+}
+
+func (l *loss) record(d *device, delivered int) {
+	d.Record(count("messages delivered", delivered))
+	d.Record(count("packets", l.packets))
+	d.Record(count("packets lost", l.lost))
+}
+
+// publishThroughLoss sends a burst as a mote would. A message that is lost, or whose link
+// acknowledgement is, goes to the tail, so the device sees repeats and a changed order.
+func (d *device) publishThroughLoss(l *loss, publisher uint8, burst int) (sent []publication) {
+	var queue []tinymqtt.Message
+	for i := range uint8(burst) {
+		topic := i % tinymqtt.Topics
+		if d.Role == Node {
+			topic = d.hub.topic()
+		}
+		queue = append(queue, d.compose(publisher, topic, 1))
+		sent = append(sent, publication{Message: queue[i], mark: d.mark()})
+	}
+	for ; len(queue) > 0; queue = queue[1:] {
+		if m := queue[0]; l.lose() {
+			d.remark("lost on the way to the device: %v", m)
+			queue = append(queue, m)
+		} else if d.deliver(m); l.lose() {
+			d.remark("its link acknowledgement is lost")
+			queue = append(queue, m)
+		}
+		d.listen(d.ResendInterval)
+	}
+	return sent
+}
+
+func (d *device) hasArrived(p publication, nodeID uint8) bool {
+	return slices.ContainsFunc(d.ledger.heard[p.mark:], func(m *message) bool { return p.isCopy(m) && m.isFor(nodeID) && m.arrived })
+}
+
+// reachesAll waits for p to get through to these nodes, for as long as the device keeps trying.
+func (d *device) reachesAll(p publication, nodeIDs []uint8) bool {
+	return !slices.ContainsFunc(nodeIDs, func(id uint8) bool {
+		attempts := func() (n int) {
+			for _, m := range d.ledger.heard[p.mark:] {
+				if p.isCopy(m) && m.isFor(id) {
+					n += m.copies
+				}
+			}
+			return n
+		}
+		// Copies that it has not tried yet may be queued ahead, so the whole buffer is allowed for.
+		patience := d.resendPatience() + min(d.slowestTurn()*64, 8*slowestResend)
+		return !d.awaitSteps(patience, attempts, func() bool { return d.hasArrived(p, id) })
+	})
+}

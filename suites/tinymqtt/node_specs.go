@@ -1,0 +1,144 @@
+package tinymqtt
+
+import (
+	"fmt"
+	"time"
+
+	. "github.com/onsi/gomega"
+	"github.com/onsi/gomega/types"
+
+	"github.com/wirecert/wirecert/harness/verdict"
+	"github.com/wirecert/wirecert/reference/tinymqtt"
+	"github.com/wirecert/wirecert/suites/internal/spec"
+)
+
+// These follow a node through one boot.
+var nodeSessionSpecs = []spec.Case{
+	spec.It("connect-first", "sends CONNECT, and nothing else while it has no CONNACK", checks(connectsFirst), func(d *device) {
+		d.reach(connecting)
+		d.within(d.longest(max(d.Timeout, d.SensorPeriod)), func() bool { return d.hub.early != nil })
+		if early := d.hub.early; early != nil {
+			d.Broken(spec.Finding{Expected: "only CONNECT before CONNACK", Observed: early.String()})
+		}
+		if first := d.hub.first; tinymqtt.NodeAddress(first.NodeID) != d.hub.address {
+			d.Broken(spec.Finding{
+				Expected: fmt.Sprintf("node_id=%d from address %d", d.hub.address-1, d.hub.address), Observed: first.String(),
+				Hint: "node_id is the node's address less one",
+			})
+		}
+	}),
+
+	spec.It("connack-for-another", "takes no CONNACK that is addressed to another node", checks(addressHeeded, plays(Node)), func(d *device) {
+		d.reach(connecting)
+		d.needOrderlyStart()
+		other := uint8(d.hub.address) % tinymqtt.Nodes
+		for _, nodeID := range []uint8{other, d.hub.first.NodeID} {
+			m := tinymqtt.Message{Code: tinymqtt.Connack, NodeID: nodeID}
+			f := d.frame(m)
+			f.Destination = tinymqtt.NodeAddress(other)
+			d.send(f, fmt.Sprintf("%v to address %d", m, f.Destination))
+		}
+		d.listen(d.patience())
+		d.next(d.mark(), d.longest(d.Timeout), func(*message) bool { return true })
+		if early := d.hub.early; early != nil {
+			d.Broken(spec.Finding{Expected: "only CONNECT, since the CONNACKs were addressed to another node", Observed: early.String()})
+		}
+	}),
+
+	spec.It("connect-repeats", "repeats CONNECT every timeout", checks(connectRepeated), func(d *device) {
+		d.reach(connecting)
+		if d.awaitLatest(tinymqtt.Connect, d.Timeout) == nil {
+			d.lacks("it sends no CONNECT (see %s)", connectsFirst.ID)
+		}
+		Expect(d).To(sendEvery(tinymqtt.Connect, "timeout", d.Timeout, 2))
+	}),
+
+	spec.It("connect-stops", "sends no CONNECT once it has a CONNACK", checks(connectRepeated), func(d *device) {
+		d.reach(subscribing)
+		Expect(d).To(stopSending(tinymqtt.Connect))
+	}),
+
+	spec.It("subscribe-repeats", "sends SUBSCRIBE after CONNACK, and repeats it every timeout", checks(subscribeRepeated), func(d *device) {
+		d.reach(subscribing)
+		Expect(d).To(sendEvery(tinymqtt.Subscribe, "timeout", d.Timeout, 2))
+		d.Say("%v", d.hub.latest[tinymqtt.Subscribe].Message)
+	}),
+
+	spec.It("subscribe-stops", "sends no SUBSCRIBE once it has a SUBACK", checks(subscribeRepeated), func(d *device) {
+		d.reach(running)
+		if d.hub.latest[tinymqtt.Subscribe] == nil {
+			d.lacks("it was not seen to send SUBSCRIBE")
+		}
+		Expect(d).To(stopSending(tinymqtt.Subscribe))
+	}),
+
+	spec.It("measurements", "publishes every sensor_period", checks(measures), func(d *device) {
+		d.reach(running)
+		d.hub.latest[tinymqtt.Publish] = nil // it need not keep its schedule across SUBACK
+		Expect(d).To(sendEvery(tinymqtt.Publish, "sensor_period", d.SensorPeriod, tinymqtt.Topics))
+	}),
+}
+
+// needOrderlyStart is for a case that takes anything but CONNECT as a sign that the node has moved on.
+func (d *device) needOrderlyStart() {
+	watched := d.hub.first.starts[0].Latest + d.longest(max(d.Timeout, d.SensorPeriod))
+	if d.within(watched-d.now(), func() bool { return d.hub.early != nil }) {
+		d.lacks("it does not wait for CONNACK in any case (see %s)", connectsFirst.ID)
+	}
+}
+
+func (d *device) awaitLatest(code tinymqtt.Code, period time.Duration) *message {
+	d.await(d.longest(period)+period, func() bool { return d.hub.latest[code] != nil })
+	return d.hub.latest[code]
+}
+
+// sendEvery matches a node that keeps to a period, over so many intervals.
+func sendEvery(code tinymqtt.Code, key string, period time.Duration, intervals int) types.GomegaMatcher {
+	return spec.Matcher[*device](func(d *device) *spec.Finding {
+		var taken []verdict.Measurement
+		missing := &spec.Finding{Expected: fmt.Sprintf("a %v every %v (%s)", code, period, key)}
+		finding := d.confirmed(looseTiming, func() (*spec.Finding, bool) {
+			taken = nil
+			for range intervals {
+				previous := d.awaitLatest(code, period)
+				if previous == nil || !d.await(d.longest(period)+period, func() bool { return d.hub.latest[code] != previous }) {
+					missing.Observed = fmt.Sprintf("none in %v", (d.longest(period) + period).Round(time.Millisecond))
+					return missing, true
+				}
+				m := duration("interval between "+code.String()+"s", d.hub.latest[code].starts[0].Sub(previous.starts[0]))
+				slack := tolerance * period.Seconds()
+				if !d.LinkAcks {
+					slack += d.backlog().Seconds()
+				}
+				m.Min, m.Max = new(max(0, period.Seconds()-slack)), new(period.Seconds()+slack)
+				taken = append(taken, m)
+				if finding, sound := judged(m); finding != nil {
+					finding.Hint = fmt.Sprintf("the device file gives %v as its %s", period, key)
+					return finding, true
+				} else if !sound {
+					return nil, false
+				}
+			}
+			return nil, true
+		})
+		for _, m := range taken {
+			d.Record(m)
+		}
+		return finding
+	})
+}
+
+// stopSending matches a node that gives up a request once it has been answered.
+func stopSending(request tinymqtt.Code) types.GomegaMatcher {
+	return spec.Matcher[*device](func(d *device) *spec.Finding {
+		d.listen(d.patience()) // one may have crossed the answer
+		late := d.next(d.mark(), d.longest(d.Timeout), is(request))
+		if late == nil {
+			return nil
+		}
+		after := late.starts[0].Mid() - d.hub.answeredAt[request+1]
+		return &spec.Finding{
+			Expected: fmt.Sprintf("no %v after %v", request, request+1), Observed: fmt.Sprintf("%v, %v after it", late, after.Round(time.Millisecond)),
+		}
+	})
+}
