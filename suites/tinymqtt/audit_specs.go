@@ -51,4 +51,5 @@ func (d *device) drawEveryKind() {
 	}
 	d.reach(running)
 	d.awaitSteps(3*d.SensorPeriod+d.patience(), func() int { return d.record.measurements }, func() bool { return d.record.measurements > tinymqtt.Topics })
+	d.sync()
 }

@@ -65,7 +65,11 @@ func (d *device) Begin(t *spec.Trial, troubled bool) {
 // End leaves the device's queue empty, and shows that it has survived the case.
 func (d *device) End() {
 	d.drain()
-	d.sync()
+	// Through a bridge, a radio that is busy resending may be long in answering, and is alive.
+	began := d.now()
+	if d.LinkAcks || d.ledger.inFlight() == 0 || !d.within(d.resendPatience(), func() bool { return d.ledger.lastFlight > began }) {
+		d.sync()
+	}
 }
 
 // Notes tells of what a reader of the verdicts would not expect.

@@ -12,7 +12,7 @@ import (
 )
 
 // idleWatch is how long a coordinator is left alone, to see whether it speaks.
-const idleWatch = 6 * time.Second
+const idleWatch = 5 * time.Second
 
 var coordinatorSessionSpecs = []spec.Case{
 	// First, because only a reset makes a node a stranger again.
@@ -54,7 +54,11 @@ var coordinatorSessionSpecs = []spec.Case{
 	spec.It("subscribe", "answers SUBSCRIBE from each of the 8 nodes, whatever the masks", checks(subscribeAnswered), func(d *device) {
 		for id, mask := range d.Random.Perm(tinymqtt.Nodes) {
 			d.admit(uint8(id))
-			Expect(d).To(answer(subscribe(uint8(id), tinymqtt.Subscription{TopicMask: uint8(mask), QoSMask: uint8(mask & d.Random.IntN(8))})))
+			s := tinymqtt.Subscription{TopicMask: uint8(mask), QoSMask: uint8(mask & d.Random.IntN(8))}
+			if n := d.star.nodes[id]; n.subscribed && n.subscription == s { // a repeat is the next case
+				s.QoSMask ^= 1
+			}
+			Expect(d).To(answer(subscribe(uint8(id), s)))
 		}
 	}),
 

@@ -14,6 +14,8 @@ type dialect struct {
 	// headerFirst is indexed by the code of a two-byte message.
 	headerFirst                [8]bool
 	littleValue, littleAddress bool
+	// padded means that it has sent a message with bytes to spare.
+	padded bool
 	// settled is false while the device's two-byte messages may still change headerFirst.
 	settled bool
 }
@@ -62,15 +64,22 @@ func (v dialect) address(f tinymqtt.Frame) tinymqtt.Frame {
 // unpack reads a message that should bear the given node_id. It reads past padding and topic 3,
 // which the audits see to.
 func (v *dialect) unpack(payload []byte, nodeID uint8) (tinymqtt.Message, bool) {
+	if v.padded && len(payload) == 4 && payload[2]|payload[3] == 0 { // a publish_id may look like the header of a PUBLISH
+		if m, ok := v.unpackPair(payload[0], payload[1], nodeID); ok && m.NodeID == nodeID {
+			return m, true
+		}
+	}
 	for _, size := range []int{4, 2, 1} {
-		if size == 2 && len(payload) >= size {
-			if m, ok := v.unpackPair(payload[0], payload[1], nodeID); ok {
-				return m, true
-			}
-		} else if len(payload) >= size {
-			if m, _ := tinymqtt.ParseMessage(v.reorder(tinymqtt.Publish, payload[:size])); m.Code != 0 {
-				return m, true
-			}
+		if len(payload) < size {
+			continue
+		}
+		m, _ := tinymqtt.ParseMessage(v.reorder(tinymqtt.Publish, payload[:size]))
+		if size == 2 {
+			m, _ = v.unpackPair(payload[0], payload[1], nodeID)
+		}
+		if m.Code != 0 {
+			v.padded = v.padded || len(payload) == 4 && size < 4
+			return m, true
 		}
 	}
 	return tinymqtt.Message{}, false

@@ -3,7 +3,6 @@ package tinymqtt
 import (
 	"bytes"
 	"fmt"
-	"slices"
 
 	. "github.com/onsi/gomega"
 	"github.com/onsi/gomega/types"
@@ -63,13 +62,14 @@ var framingSpecs = []spec.Case{
 		d.ready()
 		for _, fromEnd := range []int{2, 3} {
 			Expect(d).To(ignore("a frame with a wrong CRC", func(f tinymqtt.Frame) []byte {
-				for ; ; f.Group++ { // until the CRC needs no escape, with or without the damage
-					wire := d.encode(f)
-					if !slices.ContainsFunc(wire[len(wire)-4:len(wire)-1], func(b byte) bool { return b|3 == 0x7f }) {
-						wire[len(wire)-fromEnd] ^= 1
-						return wire
-					}
+				// The group is free to change, and some group gives a CRC that needs no escape, damaged or not.
+				const escape = 0x7d
+				wire := d.encode(f)
+				for ; wire[len(wire)-4] == escape || wire[len(wire)-3]|3 == escape|3 || wire[len(wire)-2]|3 == escape|3; wire = d.encode(f) {
+					f.Group++
 				}
+				wire[len(wire)-fromEnd] ^= 1
+				return wire
 			}))
 		}
 	}),
@@ -89,6 +89,9 @@ var framingSpecs = []spec.Case{
 		values := []uint16{0, tinymqtt.MaxValue, 0x7e7e >> 1, 0x7d7c >> 1, 0x7d5e >> 1} // with the bytes that need escapes
 		for bit := range 15 {
 			values = append(values, 1<<bit, tinymqtt.MaxValue^1<<bit)
+		}
+		if d.dialect.padded { // a PUBLISH that ends in two zeros could be a padded PUBACK
+			values = values[1:]
 		}
 		for _, value := range values {
 			m := d.compose(0, 0, 0)
@@ -169,6 +172,10 @@ func survive(what string, junk func(header func(tinymqtt.Code) byte) [][]byte) t
 		for _, payload := range junk(func(code tinymqtt.Code) byte { return byte(code) | nodeID<<3 }) {
 			d.send(d.packet(nodeID, payload), "a packet with "+what)
 			d.listen(d.contact.slowest + d.bench.ByteTime(frameSize))
+		}
+		d.listen(d.lull())
+		if acted := d.since(mark, func(m *message) bool { return d.Role == Coordinator || m.Code == tinymqtt.Puback }); len(acted) > 0 {
+			d.Say("it survives, but does not ignore them all: it sent %v", acted[0])
 		}
 		d.conclude()
 		if d.Role == Node {

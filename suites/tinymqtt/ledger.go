@@ -36,6 +36,8 @@ type message struct {
 	// ackedAt is when the device surely had them all in good time, and defiant counts copies after that.
 	ackedAt time.Duration
 	defiant int
+	// lateAt is the latest copy whose link acknowledgement the rig may have been late with.
+	lateAt int
 }
 
 func (m *message) String() string { return fmt.Sprintf("%v to address %d", m.Message, m.to) }
@@ -59,6 +61,8 @@ type policy func(*message) fate
 
 func blocked(*message) fate { return fate{lost: true} }
 
+func blockPublishes(m *message) fate { return fate{lost: m.Code == tinymqtt.Publish} }
+
 func losingFirst(n int) policy { return func(m *message) fate { return fate{lost: m.copies <= n} } }
 
 type flightKey struct {
@@ -76,10 +80,12 @@ type ledger struct {
 	policy policy
 	// onNew, if set, sees each new message before its fate is decided.
 	onNew func(*message)
-	// lastFlight is when a PUBLISH or PUBACK was last heard, and longestGap the most that a lone
-	// message has waited to be resent.
-	lastFlight, longestGap time.Duration
-	settlements            int
+	// previous is the latest PUBLISH or PUBACK, and lastFlight when it was heard.
+	previous   *message
+	lastFlight time.Duration
+	// longestGap is the most that a lone message has waited to be resent.
+	longestGap  time.Duration
+	settlements int
 }
 
 func (l *ledger) inFlight() int { return len(l.open) }
@@ -145,14 +151,15 @@ func (d *device) enter(key flightKey, start harness.Span) *message {
 		if l.onNew != nil {
 			l.onNew(m)
 		}
-	} else if l.inFlight() == 1 && !m.settled {
+	} else if l.inFlight() == 1 && l.previous == m && !m.settled {
 		l.longestGap = max(l.longestGap, min(start.Sub(m.last).Earliest, d.resendPatience()))
 	}
 	if m.Code == tinymqtt.Publish || m.Code == tinymqtt.Puback {
-		l.flights[key], l.lastFlight = m, d.now()
+		l.flights[key], l.previous, l.lastFlight = m, m, d.now()
 	}
-	// A device needs as long to act on an acknowledgement as on anything else.
-	if m.ackedAt > 0 && start.Earliest > m.ackedAt+d.contact.slowest*5/4+d.bench.ByteTime(frameSize) {
+	// A device needs as long to act on an acknowledgement as on anything else. Until then it may
+	// resend, but only once its wait is over.
+	if knew := m.ackedAt + d.contact.slowest*5/4 + d.bench.ByteTime(frameSize); m.ackedAt > 0 && knew < max(start.Earliest, m.last.Earliest+tinymqtt.AckWait) {
 		m.defiant++
 	}
 	if m.copies, m.last = m.copies+1, start; len(m.starts) < startsLimit {
@@ -176,7 +183,9 @@ func (d *device) acknowledge(m *message, f fate) {
 			d.post(ack)
 		} else {
 			ack.then = func(arrived time.Duration) { inTime = arrived <= ackBy }
-			d.dispatch(ack)
+			if d.dispatch(ack); !inTime {
+				m.lateAt = m.copies
+			}
 		}
 	}
 	if m.isQoS1() && !f.noPuback {
@@ -211,8 +220,10 @@ func (d *device) drain() {
 		return
 	}
 	for range d.ResendBuffer + tinymqtt.Nodes {
-		before := l.settlements
-		if l.inFlight() == 0 || !d.within(d.lull()+2*d.slowestTurn()+d.bench.Grace, func() bool { return l.settlements > before }) {
+		settlements, left := l.settlements, l.inFlight()
+		// A coordinator may be working through copies that it has not tried yet. A node's measurements never end.
+		progress := func() bool { return l.inFlight() < left || d.Role == Coordinator && l.settlements > settlements }
+		if left == 0 || !d.within(d.lull()+2*d.slowestTurn()+d.bench.Grace, progress) {
 			break
 		}
 	}

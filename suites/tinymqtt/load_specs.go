@@ -3,6 +3,7 @@ package tinymqtt
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	. "github.com/onsi/gomega"
 
@@ -20,16 +21,21 @@ const (
 )
 
 var loadSpecs = []spec.Case{
-	spec.It("full-buffer", "keeps resend_buffer messages until they can be delivered", checks(bufferHolds, linkAcks), func(d *device) {
-		Expect(d.fillAndRelease(d.ResendBuffer)).To(spec.BeWithinLimits("its buffer may be smaller than the device file's resend_buffer"))
-	}),
-
 	spec.It("overflow", "discards no more than it must from a full buffer, and carries on", checks(bufferHolds, linkAcks), func(d *device) {
-		Expect(d.fillAndRelease(d.ResendBuffer + overflow)).To(spec.BeWithinLimits("a full buffer should cost one message for each that does not fit"))
+		Expect(d.fillAndRelease(d.ResendBuffer + overflow)).To(spec.BeWithinLimits(
+			"its buffer may be smaller than the device file's resend_buffer, or lose more than one message for each that does not fit"))
 		d.drain()
 		if m := d.tryDraw(1, losingFirst(2)); m == nil || !d.awaitCount(m, 3) {
 			d.Broken(spec.Finding{Expected: "a new message to be forwarded and resent after the overflow", Observed: d.describe(nil)})
 		}
+	}),
+
+	spec.It("full-buffer", "keeps resend_buffer messages until they can be delivered", checks(bufferHolds, linkAcks), func(d *device) {
+		if d.star.keptUnbroken >= d.ResendBuffer { // filling a buffer is slow
+			d.Say("in the overflow, it delivered all of the first %d copies", d.star.keptUnbroken)
+			return
+		}
+		Expect(d.fillAndRelease(d.ResendBuffer)).To(spec.BeWithinLimits("its buffer may be smaller than the device file's resend_buffer"))
 	}),
 
 	spec.It("lossy-forwarding", "gets every message to every subscriber at 30% loss", checks(lossesMadeUp, plays(Coordinator), linkAcks), func(d *device) {
@@ -45,9 +51,7 @@ var loadSpecs = []spec.Case{
 		}
 		d.arrange(wanted)
 		d.admit(2)
-		if control := d.publish(0, 0, 1); !d.reachesAll(control, subscribers) {
-			d.lacks("it does not serve every subscriber even with no loss (see %s)", routed.ID)
-		}
+		d.needAllServed(subscribers...)
 		loss, messages := d.losePackets(), 0
 		for ; messages < 32; messages += burst {
 			sent := d.publishThroughLoss(loss, uint8(messages/burst%2*2), burst)
@@ -65,17 +69,19 @@ var loadSpecs = []spec.Case{
 	spec.It("lossy-publishing", "gets every measurement to the coordinator at 30% loss", checks(lossesMadeUp, plays(Node), sendsAt(1), linkAcks), func(d *device) {
 		d.readyToSend(1)
 		d.needStableCopies()
-		loss, messages := d.losePackets(), 0
-		for lostAtFirst := 0; messages < 6 || lostAtFirst < 2 && messages < 60; messages++ {
-			m := d.draw(1, nil)
-			if !m.arrived {
+		loss, mark := d.losePackets(), d.mark()
+		for drawn, lostAtFirst := 0, 0; drawn < 6 || lostAtFirst < 2 && drawn < 60; drawn++ {
+			if !d.draw(1, nil).arrived {
 				lostAtFirst++
 			}
+		}
+		published := d.since(mark, (*message).isQoS1)
+		for _, m := range published {
 			if !d.awaitSteps(d.resendPatience(), func() int { return m.copies }, func() bool { return m.arrived }) {
 				d.Broken(spec.Finding{Expected: m.String() + " to get through", Observed: d.describeCopies(m)})
 			}
 		}
-		loss.record(d, messages)
+		loss.record(d, len(published))
 	}),
 
 	spec.It("lossy-receiving", "acknowledges every message that it is forwarded at 30% loss", checks(lossesMadeUp, plays(Node), linkAcks), func(d *device) {
@@ -100,29 +106,52 @@ var loadSpecs = []spec.Case{
 // that come once they can hear. The rig publishes at QoS 0, so that no PUBACK takes up room.
 func (d *device) fillAndRelease(copies int) verdict.Measurement {
 	d.readyToResend()
-	width := (copies + mostForOneNode - 1) / mostForOneNode
+	control, forwarded := d.forwarded(d.compose(0, 0, 0))
+	if forwarded == nil || forwarded.QoS != 1 {
+		d.lacks("it does not forward a QoS 0 message at its subscriber's QoS 1 (see %s)", subscribersQoS.ID)
+	}
+	d.conclude()
+	width, room := (copies+mostForOneNode-1)/mostForOneNode, d.ResendBuffer
+	// One that breaks TMQ-QOS-2 needs a place for its PUBACK. Each is waited for, so few are best.
+	pubacks := len(d.since(control.mark, is(tinymqtt.Puback))) > 0
+	if pubacks {
+		width, room = tinymqtt.Nodes-1, room-1
+	}
 	wanted := subscriptions{subscriber: everything(1)}
 	for id := 2; id <= width; id++ {
 		wanted[uint8(id)] = tinymqtt.Subscription{TopicMask: 1, QoSMask: 1}
 	}
-	d.arrange(wanted)
-	if _, control := d.forwarded(d.compose(0, 0, 0)); control == nil || control.QoS != 1 {
-		d.lacks("it does not forward a QoS 0 message at its subscriber's QoS 1 (see %s)", subscribersQoS.ID)
+	if d.arrange(wanted); width > 1 {
+		d.needAllServed(allNodes[1 : width+1]...)
 	}
 	d.drain()
-	d.conclude()
 
-	d.ledger.policy = blocked
+	d.ledger.policy = blockPublishes
+	mark := d.mark()
 	var values []uint16
+	var due [][2]uint16 // the address and the value of each copy
 	for left := copies; left > 0; {
 		m, reaches := d.compose(0, 0, 0), width
 		if left < width {
 			m.Topic, reaches = 1, 1
 		}
-		d.deliverAs(m, true) // the link acknowledgement paces the rig
+		if p := d.deliverAs(m, true); pubacks { // otherwise the link acknowledgement paces the rig
+			d.next(p.mark, d.patience()+2*time.Duration(copies-left)*d.slowestTurn(), is(tinymqtt.Puback))
+		}
 		values, left = append(values, m.Value), left-reaches
+		for _, id := range allNodes[1 : 1+reaches] {
+			due = append(due, [2]uint16{tinymqtt.NodeAddress(id), m.Value})
+		}
 	}
-	d.listen(d.lull() + d.bench.Grace)
+	// A copy may wait elsewhere for its first try, and need the buffer only once that has failed.
+	for tried := 0; tried < copies; {
+		seen := d.mark()
+		if !d.within(d.patience()+4*d.slowestTurn(), func() bool { return d.mark() > seen }) {
+			break
+		}
+		tried = len(d.since(mark, is(tinymqtt.Publish)))
+	}
+	d.listen(d.lull() + d.slowestTurn())
 	d.remark("the subscribers can hear again")
 	delivered := map[[2]uint16]bool{}
 	d.ledger.policy = func(m *message) fate {
@@ -132,17 +161,23 @@ func (d *device) fillAndRelease(copies int) verdict.Measurement {
 		return fate{}
 	}
 	for len(delivered) < copies {
-		if before := len(delivered); !d.within(d.resendPatience()+d.slowestTurn(), func() bool { return len(delivered) > before }) {
+		patience := d.resendPatience() + d.slowestTurn()
+		if len(delivered) >= room { // the rest are not owed
+			patience = d.lull() + d.slowestTurn()
+		}
+		if before := len(delivered); !d.within(patience, func() bool { return len(delivered) > before }) {
 			break
 		}
 	}
 	d.sync()
 	d.Record(count("copies to keep", copies))
-	if lost := slices.IndexFunc(values, func(v uint16) bool { return !delivered[[2]uint16{tinymqtt.NodeAddress(subscriber), v}] }); lost >= 0 {
-		d.Say("of %d messages, the first that it discarded was number %d", len(values), lost+1)
+	d.star.keptUnbroken = copies
+	if lost := slices.IndexFunc(due, func(c [2]uint16) bool { return !delivered[c] }); lost >= 0 {
+		d.star.keptUnbroken = lost
+		d.Say("of %d copies, the earliest that it discarded was number %d", copies, lost+1)
 	}
 	kept := count("copies delivered", len(delivered))
-	kept.Min = new(float64(d.ResendBuffer))
+	kept.Min = new(float64(room))
 	return kept
 }
 

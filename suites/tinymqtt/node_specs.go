@@ -1,6 +1,7 @@
 package tinymqtt
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -38,11 +39,18 @@ var nodeSessionSpecs = []spec.Case{
 			f.Destination = tinymqtt.NodeAddress(other)
 			d.send(f, fmt.Sprintf("%v to address %d", m, f.Destination))
 		}
-		d.listen(d.patience())
-		d.next(d.mark(), d.longest(d.Timeout), func(*message) bool { return true })
-		if early := d.hub.early; early != nil {
-			d.Broken(spec.Finding{Expected: "only CONNECT, since the CONNACKs were addressed to another node", Observed: early.String()})
+		Expect(d).To(keepConnecting("the CONNACKs were addressed to another node"))
+	}),
+
+	spec.It("not-a-connack", "takes no other code for a CONNACK", checks(junkSurvived, plays(Node)), func(d *device) {
+		d.reach(connecting)
+		d.needOrderlyStart()
+		for _, code := range []tinymqtt.Code{0, tinymqtt.Connect, tinymqtt.Suback, 7} {
+			m := tinymqtt.Message{Code: code, NodeID: d.hub.first.NodeID}
+			d.send(d.frame(m), m.String())
+			d.listen(d.lull())
 		}
+		Expect(d).To(keepConnecting("it has had no CONNACK, only the other one-byte codes"))
 	}),
 
 	spec.It("connect-repeats", "repeats CONNECT every timeout", checks(connectRepeated), func(d *device) {
@@ -50,26 +58,21 @@ var nodeSessionSpecs = []spec.Case{
 		if d.awaitLatest(tinymqtt.Connect, d.Timeout) == nil {
 			d.lacks("it sends no CONNECT (see %s)", connectsFirst.ID)
 		}
-		Expect(d).To(sendEvery(tinymqtt.Connect, "timeout", d.Timeout, 2))
+		Expect(d).To(sendEvery(tinymqtt.Connect, "timeout", d.Timeout, 4))
 	}),
 
 	spec.It("connect-stops", "sends no CONNECT once it has a CONNACK", checks(connectRepeated), func(d *device) {
-		d.reach(subscribing)
-		Expect(d).To(stopSending(tinymqtt.Connect))
+		Expect(d).To(stopSending(tinymqtt.Connect, connecting))
 	}),
 
 	spec.It("subscribe-repeats", "sends SUBSCRIBE after CONNACK, and repeats it every timeout", checks(subscribeRepeated), func(d *device) {
 		d.reach(subscribing)
-		Expect(d).To(sendEvery(tinymqtt.Subscribe, "timeout", d.Timeout, 2))
+		Expect(d).To(sendEvery(tinymqtt.Subscribe, "timeout", d.Timeout, 4))
 		d.Say("%v", d.hub.latest[tinymqtt.Subscribe].Message)
 	}),
 
 	spec.It("subscribe-stops", "sends no SUBSCRIBE once it has a SUBACK", checks(subscribeRepeated), func(d *device) {
-		d.reach(running)
-		if d.hub.latest[tinymqtt.Subscribe] == nil {
-			d.lacks("it was not seen to send SUBSCRIBE")
-		}
-		Expect(d).To(stopSending(tinymqtt.Subscribe))
+		Expect(d).To(stopSending(tinymqtt.Subscribe, subscribing))
 	}),
 
 	spec.It("measurements", "publishes every sensor_period", checks(measures), func(d *device) {
@@ -128,17 +131,44 @@ func sendEvery(code tinymqtt.Code, key string, period time.Duration, intervals i
 	})
 }
 
-// stopSending matches a node that gives up a request once it has been answered.
-func stopSending(request tinymqtt.Code) types.GomegaMatcher {
+// keepConnecting matches a node that has not moved on.
+func keepConnecting(why string) types.GomegaMatcher {
 	return spec.Matcher[*device](func(d *device) *spec.Finding {
-		d.listen(d.patience()) // one may have crossed the answer
-		late := d.next(d.mark(), d.longest(d.Timeout), is(request))
-		if late == nil {
+		d.listen(d.patience())
+		d.next(d.mark(), d.longest(d.Timeout), func(*message) bool { return true })
+		if d.hub.early == nil {
 			return nil
 		}
-		after := late.starts[0].Mid() - d.hub.answeredAt[request+1]
-		return &spec.Finding{
-			Expected: fmt.Sprintf("no %v after %v", request, request+1), Observed: fmt.Sprintf("%v, %v after it", late, after.Round(time.Millisecond)),
-		}
+		return &spec.Finding{Expected: "only CONNECT, since " + why, Observed: d.hub.early.String()}
+	})
+}
+
+// stopSending matches a node that gives up the request of a phase once it has been answered.
+func stopSending(request tinymqtt.Code, asking phase) types.GomegaMatcher {
+	return spec.Matcher[*device](func(d *device) (certain *spec.Finding) {
+		recurring := d.confirmed(looseTiming, func() (finding *spec.Finding, sound bool) {
+			d.reach(asking)
+			d.next(d.mark(), d.longest(d.Timeout), is(request)) // so that the next is not due as the answer arrives
+			asked, mark, stalled := d.hub.latest[request], d.mark(), d.bench.Clock.Stalled()
+			if asked == nil {
+				d.lacks("it sends no %v", request)
+			}
+			d.reach(asking + 1)
+			d.listen(d.longest(d.Timeout) + d.patience())
+			for _, m := range d.since(mark, is(request)) {
+				after, wasDue := m.starts[0].Earliest-d.hub.answeredAt[request+1], m.starts[0].Latest-asked.starts[0].Earliest > d.Timeout/2
+				if after > d.file.Reply || after > 0 && !wasDue {
+					finding = &spec.Finding{
+						Expected: fmt.Sprintf("no %v after %v", request, request+1), Observed: fmt.Sprintf("%v, %v after it", m, after.Round(time.Millisecond)),
+					}
+				}
+				if after > d.file.Reply+d.bench.Grace+d.bench.Clock.Stalled()-stalled { // no busy host explains it, so it needs no second boot
+					certain = finding
+					return nil, true
+				}
+			}
+			return finding, true
+		})
+		return cmp.Or(certain, recurring)
 	})
 }

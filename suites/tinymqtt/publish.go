@@ -126,7 +126,9 @@ func (d *device) tryDraw(level uint8, treat policy) (drawn *message) {
 	wanted, patience := is(tinymqtt.Publish), 3*d.SensorPeriod+d.patience()
 	var p publication
 	if d.Role == Coordinator {
-		p.Message = d.compose(0, 0, level)
+		if p.Message = d.compose(0, 0, level); !d.LinkAcks { // its PUBACK would be resent for ever
+			p.QoS = 0
+		}
 		wanted, patience = func(m *message) bool { return p.isCopy(m) && m.isFor(subscriber) }, d.resendPatience()
 	}
 	d.ledger.onNew = func(m *message) {

@@ -21,6 +21,7 @@ type resendProbe struct {
 }
 
 func (d *device) probeResending() *resendProbe {
+	d.emptyQueue()
 	m := d.draw(1, losingFirst(lossesInARow))
 	probe, mark := &resendProbe{message: m}, d.mark()
 	altered := func(other *message) bool {
@@ -50,6 +51,19 @@ func (d *device) knownResending() *resendProbe {
 		d.drain()
 	}
 	return d.resending
+}
+
+// emptyQueue is for a case that other messages in the device's queue would be in the way of.
+// Through a bridge, that takes a reset. It reports whether it could.
+func (d *device) emptyQueue() bool {
+	if d.drain(); d.LinkAcks || d.ledger.inFlight() == 0 {
+		return true
+	}
+	if d.bench.Reset != nil {
+		d.reboot()
+		d.readyToSend(1)
+	}
+	return d.bench.Reset != nil
 }
 
 // readyToResend is for a case that builds on TMQ-QOS-3.
@@ -101,7 +115,7 @@ func stopWhenAcknowledged(treat policy) types.GomegaMatcher {
 			for range tries {
 				copies := m.copies
 				if !d.within(d.watch(), func() bool { return m.copies > copies }) {
-					return nil, true
+					return nil, m.lateAt == 0 || m.lateAt == m.copies // else a resend of its own may have passed for one that the rig caused
 				}
 				if m.defiant > 0 {
 					return &spec.Finding{
@@ -161,6 +175,9 @@ func (d *device) getsThrough(m, stuck *message) *spec.Finding {
 	if m != nil && d.awaitSteps(d.resendPatience(), func() int { return m.copies }, func() bool { return m.arrived }) {
 		return nil
 	}
+	if !d.awaitCount(stuck, stuck.copies+1) {
+		d.lacks("it has dropped both messages, so neither holds up the other (see %s)", resent.ID)
+	}
 	finding := &spec.Finding{
 		Expected: fmt.Sprintf("another message to get through while %v is always lost", stuck),
 		Observed: fmt.Sprintf("%d tries of that one, and none of the other", stuck.copies),
@@ -187,7 +204,7 @@ func (d *device) putInFlight() (inFlight []*message) {
 		messages = 4
 	}
 	d.admit(2)
-	d.ledger.policy = func(m *message) fate { return fate{lost: m.Code == tinymqtt.Publish} }
+	d.ledger.policy = blockPublishes
 	for i := range uint8(messages) {
 		d.publish(i%2*2, i/2%tinymqtt.Topics, 1)
 	}

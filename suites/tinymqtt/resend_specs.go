@@ -74,7 +74,9 @@ var resendSpecs = []spec.Case{
 		d.readyToResend()
 		var gaps []verdict.Measurement
 		finding := d.confirmed(looseTiming, func() (*spec.Finding, bool) {
-			d.drain()
+			if !d.emptyQueue() {
+				d.lacks("needs an empty resend queue, which through a radio bridge (link_acks = false) only a reset gives: add [reset] to the device file")
+			}
 			gaps = d.measurePace()
 			if shortest, _ := judged(gaps[1]); shortest != nil {
 				return shortest, true
@@ -90,6 +92,7 @@ var resendSpecs = []spec.Case{
 
 	spec.It("blocked-message", "gets a message through behind one that is always lost", checks(takesTurns, sendsAt(1)), func(d *device) {
 		d.readyToResend()
+		d.emptyQueue()
 		stuck := d.draw(1, blocked)
 		d.awaitCount(stuck, 2)
 		Expect(d.getsThrough(d.tryDraw(1, losingFirst(2)), stuck)).To(spec.BeUnblemished())
@@ -98,8 +101,10 @@ var resendSpecs = []spec.Case{
 	spec.It("blocked-subscriber", "serves the other subscribers while one never answers", checks(takesTurns, plays(Coordinator)), func(d *device) {
 		d.readyToResend()
 		d.arrange(subscriptions{1: everything(1), 2: everything(1), 3: everything(1)})
+		d.needAllServed(1, 2, 3)
 		const deaf = 2
 		var order []string
+		mark := d.mark()
 		d.ledger.policy = func(m *message) fate {
 			if m.Code != tinymqtt.Publish {
 				return fate{}
@@ -112,19 +117,14 @@ var resendSpecs = []spec.Case{
 		for range 2 {
 			p := d.publish(0, 0, 1)
 			d.awaitCopies(p, 1, 2, 3)
-			stuck := d.since(0, func(m *message) bool { return m.isQoS1() && m.isFor(deaf) })
-			if len(stuck) == 0 {
-				stuck = d.since(0, (*message).isQoS1)
-			}
-			if len(stuck) == 0 {
+			stuck := d.since(mark, (*message).isQoS1)
+			if i := slices.IndexFunc(stuck, func(m *message) bool { return m.isFor(deaf) }); i >= 0 {
+				stuck = stuck[i:]
+			} else if len(stuck) == 0 {
 				d.lacks("it forwarded nothing at QoS 1")
 			}
 			for _, id := range []uint8{1, 3} {
-				got := d.copyFor(id, p)
-				if got == nil && stuck[0].copies < 2 {
-					d.lacks("node %d got no copy, though none was being resent (see %s)", id, routed.ID)
-				}
-				Expect(d.getsThrough(got, stuck[0])).To(spec.BeUnblemished())
+				Expect(d.getsThrough(d.copyFor(id, p), stuck[0])).To(spec.BeUnblemished())
 			}
 		}
 		d.Say("with node %d deaf, and two tries lost for each of the others, it tried the nodes in the order %s", deaf, strings.Join(order, " "))

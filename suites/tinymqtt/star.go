@@ -32,6 +32,8 @@ type star struct {
 	forwards, keepsValue bool
 	// replaces is nil until it is known whether a subscription can be changed without a reset.
 	replaces *bool
+	// keptUnbroken is how many copies it has been seen to keep at once before it lost any.
+	keptUnbroken int
 
 	lastID    uint8
 	lastValue uint16
@@ -117,7 +119,7 @@ func (d *device) ask(request tinymqtt.Message) (*message, effort) {
 		if answer := d.call(request, d.patience()); answer != nil {
 			return answer, e
 		}
-		if busy := d.ledger.inFlight() > 0 && d.ledger.lastFlight > began; !busy && !stalled() {
+		if busy := d.ledger.lastFlight > began; !busy && !stalled() {
 			e.missed++
 		}
 		d.listen(time.Duration(d.Random.Int64N(int64(d.turn())))) // to lose step with its resends
@@ -176,7 +178,11 @@ func (d *device) learnCoordinator() {
 			d.noteReplyTime(began, answer)
 		}
 	}
-	d.learnPublishing()
+	if d.learnPublishing(); !d.LinkAcks && d.bench.Reset != nil { // to be rid of the PUBACK that it is resending
+		d.reboot()
+		d.ask(connect(subscriber))
+		d.ask(request)
+	}
 	d.conclude()
 	for level := range uint8(2) {
 		p := d.publish(0, 0, level)
@@ -198,6 +204,14 @@ func (d *device) needForwarding() {
 func (d *device) needValuesKept() {
 	if d.star.forwards && !d.star.keepsValue {
 		d.lacks("it changes the values by which the rig tells messages apart (see %s)", contentKept.ID)
+	}
+}
+
+// needAllServed is for nodes that subscribe to everything.
+func (d *device) needAllServed(nodeIDs ...uint8) {
+	p := d.publish(0, 0, 0)
+	if d.awaitCopies(p, nodeIDs...); slices.ContainsFunc(nodeIDs, func(id uint8) bool { return d.copyFor(id, p) == nil }) {
+		d.lacks("it does not serve every subscriber even with no loss (see %s)", routed.ID)
 	}
 }
 

@@ -108,10 +108,10 @@ func (d *device) conclude() {
 }
 
 // stallWatch returns a function that reports whether the host has stalled since, for longer than
-// the grace in every wait allows for.
+// the grace in every wait allows for, and for a good part of the time.
 func (d *device) stallWatch() func() bool {
-	before := d.bench.Clock.Stalled()
-	return func() bool { return d.bench.Clock.Stalled()-before > d.bench.Grace/2 }
+	began, before := d.now(), d.bench.Clock.Stalled()
+	return func() bool { return d.bench.Clock.Stalled()-before > max(d.bench.Grace/2, (d.now()-began)/4) }
 }
 
 // confirmed runs a trial that a busy host could spoil. The trial says whether it was sound. In real
