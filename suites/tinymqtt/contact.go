@@ -49,7 +49,7 @@ func (d *device) Begin(t *spec.Trial, troubled bool) {
 	switch {
 	case !d.contact.made:
 		d.makeContact()
-	case canReset && (troubled || d.ledger.inFlight() > 0 && (d.LinkAcks || d.Role == Coordinator || d.hub.phase == running)):
+	case canReset && (troubled || d.overResends || d.ledger.inFlight() > 0 && (d.Role == Coordinator || d.hub.phase == running)):
 		d.reboot() // what it is still resending would be in the next case's way
 	case troubled:
 		d.drain()

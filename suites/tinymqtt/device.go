@@ -35,8 +35,8 @@ type device struct {
 	hub     hub  // the coordinator that it plays to a node
 
 	decoder   tinymqtt.Decoder
-	wire      []byte // of the frame that is arriving
-	wireStart harness.Span
+	wire      []byte       // of the frame that is arriving
+	wireStart harness.Span // traces give its latest bound, so that no answer stands before its cause
 
 	outbox   []outgoing
 	sequence uint8
@@ -44,6 +44,8 @@ type device struct {
 	linkAcked [256]bool
 	// resending is what came of the first test of it.
 	resending *resendProbe
+	// overResends means that it has been seen to resend what was acknowledged, so its queue may never be empty.
+	overResends bool
 }
 
 // outgoing is an answer that the rig owes.
@@ -181,9 +183,9 @@ func (d *device) feed(b harness.Byte) {
 	d.wire = nil
 	switch {
 	case err != nil:
-		d.Trace.Add(d.wireStart.Mid(), trace.FromDevice, wire, d.auditDamage(wire, err))
+		d.Trace.Add(d.wireStart.Latest, trace.FromDevice, wire, d.auditDamage(wire, err))
 	case f.Kind == tinymqtt.Ack:
-		d.Trace.Add(d.wireStart.Mid(), trace.FromDevice, wire, fmt.Sprintf("link ack %d", f.Sequence))
+		d.Trace.Add(d.wireStart.Latest, trace.FromDevice, wire, fmt.Sprintf("link ack %d", f.Sequence))
 		d.linkAcked[f.Sequence] = true
 	default:
 		d.take(f, wire, d.wireStart)

@@ -117,8 +117,11 @@ func (d *device) longest(period time.Duration) time.Duration {
 }
 
 func (d *device) hailNode() bool {
-	packets := d.record.packets
-	return d.within(d.file.Boot+4*d.bench.Grace+d.longest(max(d.Timeout, d.SensorPeriod)), func() bool { return d.record.packets > packets })
+	packets, period := d.record.packets, d.SensorPeriod
+	if d.contact.sawBoot { // CONNECT comes first, so a slow sensor need not delay the news that it is mute
+		period = min(period, tinymqtt.DefaultSensorPeriod)
+	}
+	return d.within(d.file.Boot+4*d.bench.Grace+d.longest(max(d.Timeout, period)), func() bool { return d.record.packets > packets })
 }
 
 // reach brings the node to a phase. Cases that follow its own order share a boot.

@@ -101,7 +101,7 @@ func (d *device) since(mark int, match func(*message) bool) []*message {
 func (d *device) take(f tinymqtt.Frame, wire []byte, start harness.Span) {
 	parsed, note, ok := d.interpret(f, wire)
 	if !ok {
-		d.Trace.Add(start.Mid(), trace.FromDevice, wire, note)
+		d.Trace.Add(start.Latest, trace.FromDevice, wire, note)
 		return
 	}
 	m := d.enter(flightKey{d.dialect.address(f).Destination, parsed}, start)
@@ -122,7 +122,7 @@ func (d *device) take(f tinymqtt.Frame, wire []byte, start harness.Span) {
 	if outcome.lost {
 		note += "; the rig drops it"
 	}
-	d.Trace.Add(start.Mid(), trace.FromDevice, wire, m.String()+note)
+	d.Trace.Add(start.Latest, trace.FromDevice, wire, m.String()+note)
 	if !outcome.lost {
 		m.arrived = true
 		d.acknowledge(m, outcome)

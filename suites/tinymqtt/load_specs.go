@@ -105,7 +105,9 @@ var loadSpecs = []spec.Case{
 // fillAndRelease has a coordinator keep so many copies for nodes that are deaf, and counts those
 // that come once they can hear. The rig publishes at QoS 0, so that no PUBACK takes up room.
 func (d *device) fillAndRelease(copies int) verdict.Measurement {
-	d.readyToResend()
+	if d.readyToResend(); d.overResends {
+		d.lacks("messages that were acknowledged take up room in its buffer (see %s)", resendsEnd.ID)
+	}
 	control, forwarded := d.forwarded(d.compose(0, 0, 0))
 	if forwarded == nil || forwarded.QoS != 1 {
 		d.lacks("it does not forward a QoS 0 message at its subscriber's QoS 1 (see %s)", subscribersQoS.ID)

@@ -110,22 +110,24 @@ func (d *device) watch() time.Duration {
 func stopWhenAcknowledged(treat policy) types.GomegaMatcher {
 	return spec.Matcher[*device](func(d *device) *spec.Finding {
 		const spoiler = "a link acknowledgement that may have been late (if the link is quicker than the rig allows for, set link.latency)"
-		return d.confirmed(spoiler, func() (*spec.Finding, bool) {
+		finding := d.confirmed(spoiler, func() (*spec.Finding, bool) {
 			m := d.draw(1, treat)
 			for range tries {
-				copies := m.copies
+				copies, previous := m.copies, m.last
 				if !d.within(d.watch(), func() bool { return m.copies > copies }) {
 					return nil, m.lateAt == 0 || m.lateAt == m.copies // else a resend of its own may have passed for one that the rig caused
 				}
 				if m.defiant > 0 {
 					return &spec.Finding{
 						Expected: fmt.Sprintf("no more of %v after its link acknowledgement and PUBACK", m),
-						Observed: fmt.Sprintf("copy %d, %v later", m.copies, (m.last.Mid() - m.ackedAt).Round(time.Millisecond)),
+						Observed: fmt.Sprintf("copy %d, %v after the one before", m.copies, (m.last.Mid() - previous.Mid()).Round(time.Millisecond)),
 					}, true
 				}
 			}
 			return nil, false
 		})
+		d.overResends = d.overResends || finding != nil
+		return finding
 	})
 }
 
