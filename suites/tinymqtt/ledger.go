@@ -170,7 +170,7 @@ func (d *device) enter(key flightKey, start harness.Span) *message {
 
 // acknowledge answers the latest copy of m, as far as its fate allows.
 func (d *device) acknowledge(m *message, f fate) {
-	whole := d.LinkAcks && !(m.wantsAck && f.noLinkAck) && !(m.isQoS1() && f.noPuback)
+	whole := d.LinkAcks && (!m.wantsAck || !f.noLinkAck) && (!m.isQoS1() || !f.noPuback)
 	if whole && !m.settled {
 		m.settled = true
 		d.ledger.settlements++
