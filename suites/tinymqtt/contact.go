@@ -29,7 +29,8 @@ type contact struct {
 }
 
 func (d *device) noteReplyTime(askedAt time.Duration, answer *message) {
-	d.contact.slowest = max(d.contact.slowest, min(answer.starts[0].Latest-askedAt, d.file.Reply))
+	took := answer.starts[0].Earliest + d.bench.Latency - askedAt // a stall of the rig does not lengthen this
+	d.contact.slowest = max(d.contact.slowest, min(took, d.file.Reply))
 }
 
 // forget drops all that the rig knows of the device's state.

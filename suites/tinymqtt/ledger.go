@@ -36,7 +36,7 @@ type message struct {
 	// ackedAt is when the device surely had them all in good time, and defiant counts copies after that.
 	ackedAt time.Duration
 	defiant int
-	// lateAt is the latest copy whose link acknowledgement the rig may have been late with.
+	// lateAt is the first copy whose link acknowledgement the rig may have been late with.
 	lateAt int
 }
 
@@ -159,7 +159,8 @@ func (d *device) enter(key flightKey, start harness.Span) *message {
 	}
 	// A device needs as long to act on an acknowledgement as on anything else. Until then it may
 	// resend, but only once its wait is over.
-	if knew := m.ackedAt + d.contact.slowest*5/4 + d.bench.ByteTime(frameSize); m.ackedAt > 0 && knew < max(start.Earliest, m.last.Earliest+tinymqtt.AckWait) {
+	knew, waitOver := m.ackedAt+d.contact.slowest*5/4+d.bench.ByteTime(frameSize), m.last.Earliest+tinymqtt.AckWait
+	if m.ackedAt > 0 && (knew < max(start.Earliest, waitOver) || start.Latest < waitOver) {
 		m.defiant++
 	}
 	if m.copies, m.last = m.copies+1, start; len(m.starts) < startsLimit {
@@ -183,7 +184,7 @@ func (d *device) acknowledge(m *message, f fate) {
 			d.post(ack)
 		} else {
 			ack.then = func(arrived time.Duration) { inTime = arrived <= ackBy }
-			if d.dispatch(ack); !inTime {
+			if d.dispatch(ack); !inTime && m.lateAt == 0 {
 				m.lateAt = m.copies
 			}
 		}

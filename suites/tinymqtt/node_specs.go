@@ -98,37 +98,41 @@ func (d *device) awaitLatest(code tinymqtt.Code, period time.Duration) *message 
 // sendEvery matches a node that keeps to a period, over so many intervals.
 func sendEvery(code tinymqtt.Code, key string, period time.Duration, intervals int) types.GomegaMatcher {
 	return spec.Matcher[*device](func(d *device) *spec.Finding {
-		var taken []verdict.Measurement
-		missing := &spec.Finding{Expected: fmt.Sprintf("a %v every %v (%s)", code, period, key)}
-		finding := d.confirmed(looseTiming, func() (*spec.Finding, bool) {
-			taken = nil
-			for range intervals {
-				previous := d.awaitLatest(code, period)
-				if previous == nil || !d.await(d.longest(period)+period, func() bool { return d.hub.latest[code] != previous }) {
-					missing.Observed = fmt.Sprintf("none in %v", (d.longest(period) + period).Round(time.Millisecond))
-					return missing, true
+		for range intervals {
+			var taken *verdict.Measurement
+			finding := d.confirmed(looseTiming, func() (*spec.Finding, bool) {
+				if taken = d.nextInterval(code, period); taken == nil {
+					return &spec.Finding{
+						Expected: fmt.Sprintf("a %v every %v", code, period), Observed: fmt.Sprintf("none in %v", (d.longest(period) + period).Round(time.Millisecond)),
+					}, true
 				}
-				m := duration("interval between "+code.String()+"s", d.hub.latest[code].starts[0].Sub(previous.starts[0]))
-				slack := tolerance * period.Seconds()
-				if !d.LinkAcks {
-					slack += d.backlog().Seconds()
-				}
-				m.Min, m.Max = new(max(0, period.Seconds()-slack)), new(period.Seconds()+slack)
-				taken = append(taken, m)
-				if finding, sound := judged(m); finding != nil {
-					finding.Hint = fmt.Sprintf("the device file gives %v as its %s", period, key)
-					return finding, true
-				} else if !sound {
-					return nil, false
-				}
+				return judged(*taken)
+			})
+			if taken != nil {
+				d.Record(*taken)
 			}
-			return nil, true
-		})
-		for _, m := range taken {
-			d.Record(m)
+			if finding != nil {
+				finding.Hint = fmt.Sprintf("the device file gives %v as its %s", period, key)
+				return finding
+			}
 		}
-		return finding
+		return nil
 	})
+}
+
+// nextInterval measures from the latest message with a code to the next, or returns nil if none comes.
+func (d *device) nextInterval(code tinymqtt.Code, period time.Duration) *verdict.Measurement {
+	previous := d.awaitLatest(code, period)
+	if previous == nil || !d.await(d.longest(period)+period, func() bool { return d.hub.latest[code] != previous }) {
+		return nil
+	}
+	m := duration("interval between "+code.String()+"s", d.hub.latest[code].starts[0].Sub(previous.starts[0]))
+	slack := tolerance * period.Seconds()
+	if !d.LinkAcks { // a new message may wait behind those that it resends for ever
+		slack += d.backlog().Seconds()
+	}
+	m.Min, m.Max = new(max(0, period.Seconds()-slack)), new(period.Seconds()+slack)
+	return &m
 }
 
 // keepConnecting matches a node that has not moved on.
@@ -155,7 +159,9 @@ func stopSending(request tinymqtt.Code, asking phase) types.GomegaMatcher {
 			}
 			d.reach(asking + 1)
 			d.listen(d.longest(d.Timeout) + d.patience())
+			sound = true
 			for _, m := range d.since(mark, is(request)) {
+				sound = sound && m.starts[0].Latest-d.hub.answeredAt[request+1] <= d.file.Reply // else it may or may not have crossed the answer
 				after, wasDue := m.starts[0].Earliest-d.hub.answeredAt[request+1], m.starts[0].Latest-asked.starts[0].Earliest > d.Timeout/2
 				if after > d.file.Reply || after > 0 && !wasDue {
 					finding = &spec.Finding{
@@ -167,7 +173,7 @@ func stopSending(request tinymqtt.Code, asking phase) types.GomegaMatcher {
 					return nil, true
 				}
 			}
-			return finding, true
+			return finding, sound || finding != nil
 		})
 		return cmp.Or(certain, recurring)
 	})

@@ -115,7 +115,8 @@ func stopWhenAcknowledged(treat policy) types.GomegaMatcher {
 			for range tries {
 				copies, previous := m.copies, m.last
 				if !d.within(d.watch(), func() bool { return m.copies > copies }) {
-					return nil, m.lateAt == 0 || m.lateAt == m.copies // else a resend of its own may have passed for one that the rig caused
+					// After a late acknowledgement, a resend of its own would pass for one that the rig caused.
+					return nil, m.lateAt == 0 || m.lateAt == m.copies
 				}
 				if m.defiant > 0 {
 					return &spec.Finding{
