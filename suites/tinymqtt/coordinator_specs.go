@@ -48,7 +48,6 @@ var coordinatorSessionSpecs = []spec.Case{
 		for _, id := range []uint8{2, 2, 2, 7, 7} {
 			Expect(d).To(answer(connect(id)))
 		}
-		d.star.nodes[2].unknown, d.star.nodes[7].unknown = d.star.nodes[2].subscribed, d.star.nodes[7].subscribed
 	}),
 
 	spec.It("subscribe", "answers SUBSCRIBE from each of the 8 nodes, whatever the masks", checks(subscribeAnswered), func(d *device) {

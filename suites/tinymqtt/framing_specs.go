@@ -175,7 +175,7 @@ func survive(what string, junk func(header func(tinymqtt.Code) byte) [][]byte) t
 		}
 		d.listen(d.lull())
 		if acted := d.since(mark, func(m *message) bool { return d.Role == Coordinator || m.Code == tinymqtt.Puback }); len(acted) > 0 {
-			d.Say("it survives, but does not ignore them all: it sent %v", acted[0])
+			d.Noted("it survives, but does not ignore them all: it sent %v", acted[0])
 		}
 		d.conclude()
 		if d.Role == Node {

@@ -99,6 +99,7 @@ func (d *device) call(request tinymqtt.Message, patience time.Duration) (answer 
 	d.within(patience, d.finder(mark, answerTo(request), &answer))
 	if request.Code == tinymqtt.Connect {
 		n.connected = n.connected || answer != nil
+		n.unknown = n.unknown || n.subscription != tinymqtt.Subscription{} // CONNECT may have cleared it
 	} else {
 		n.subscribed, n.subscription, n.unknown = true, request.Subscription, answer == nil
 	}
