@@ -36,8 +36,8 @@ type message struct {
 	// ackedAt is when the device surely had them all in good time, and defiant counts copies after that.
 	ackedAt time.Duration
 	defiant int
-	// lateAt is the first copy whose link acknowledgement the rig may have been late with.
-	lateAt int
+	// answeredCopy is the first that got them all with no delay but the host's.
+	answeredCopy int
 }
 
 func (m *message) String() string { return fmt.Sprintf("%v to address %d", m.Message, m.to) }
@@ -177,6 +177,9 @@ func (d *device) acknowledge(m *message, f fate) {
 		d.ledger.settlements++
 		delete(d.ledger.open, m)
 	}
+	if whole && f.delay == 0 && m.answeredCopy == 0 {
+		m.answeredCopy = m.copies
+	}
 	inTime, ackBy := f.delay == 0, m.last.Earliest+tinymqtt.AckWait
 	if m.wantsAck && !f.noLinkAck {
 		ack := outgoing{due: d.now() + f.delay, frame: tinymqtt.Frame{Kind: tinymqtt.Ack, Sequence: m.sequence}, note: fmt.Sprintf("link ack %d", m.sequence)}
@@ -184,9 +187,7 @@ func (d *device) acknowledge(m *message, f fate) {
 			d.post(ack)
 		} else {
 			ack.then = func(arrived time.Duration) { inTime = arrived <= ackBy }
-			if d.dispatch(ack); !inTime && m.lateAt == 0 {
-				m.lateAt = m.copies
-			}
+			d.dispatch(ack)
 		}
 	}
 	if m.isQoS1() && !f.noPuback {

@@ -14,6 +14,9 @@ import (
 
 const (
 	lossRate = 0.3
+	// lossyMessages is how many the rig publishes through that loss, and mostRepeats how many times
+	// over one can reach the device.
+	lossyMessages, mostRepeats = 32, 3
 	// overflow is how many messages more than its resend_buffer a coordinator is given.
 	overflow = 12
 	// mostForOneNode leaves a subscriber's messages enough publish_ids, and the rig enough values.
@@ -40,10 +43,9 @@ var loadSpecs = []spec.Case{
 
 	spec.It("lossy-forwarding", "gets every message to every subscriber at 30% loss", checks(lossesMadeUp, plays(Coordinator), linkAcks), func(d *device) {
 		d.needForwarding()
-		// A burst, with its PUBACKs and the repeats that loss brings, fits the buffer with room to spare.
-		subscribers, burst := []uint8{1, 3, 6}, 4
+		subscribers := []uint8{1, 3, 6}
 		if d.ResendBuffer < 64 {
-			subscribers, burst = subscribers[:1], max(1, d.ResendBuffer/16)
+			subscribers = subscribers[:1]
 		}
 		wanted := subscriptions{}
 		for _, id := range subscribers {
@@ -53,8 +55,9 @@ var loadSpecs = []spec.Case{
 		d.admit(2)
 		d.needAllServed(subscribers...)
 		loss, messages := d.losePackets(), 0
-		for ; messages < 32; messages += burst {
-			sent := d.publishThroughLoss(loss, uint8(messages/burst%2*2), burst)
+		for round := 0; messages < lossyMessages; round++ {
+			sent := d.publishThroughLoss(loss, uint8(round%2*2), len(subscribers)+1)
+			messages += len(sent)
 			for _, p := range sent {
 				if !d.reachesAll(p, subscribers) {
 					missed := slices.DeleteFunc(subscribers, func(id uint8) bool { return d.hasArrived(p, id) })
@@ -89,10 +92,10 @@ var loadSpecs = []spec.Case{
 		if d.pubackFor(d.publish(0, d.hub.topic(), 1)) != nil {
 			d.lacks("its PUBACK is wrong even with no loss (see %s)", pubackSent.ID)
 		}
-		const burst = 4
 		loss, messages := d.losePackets(), 0
-		for ; messages < 32; messages += burst {
-			for _, p := range d.publishThroughLoss(loss, 0, burst) {
+		for messages < lossyMessages {
+			for _, p := range d.publishThroughLoss(loss, 0, 2) { // a PUBACK, and room for its own measurements
+				messages++
 				if d.next(p.mark, d.resendPatience(), p.isPuback) == nil {
 					d.Broken(spec.Finding{Expected: "a PUBACK for " + p.String(), Observed: d.describe(nil)})
 				}
@@ -187,6 +190,8 @@ func (d *device) fillAndRelease(copies int) verdict.Measurement {
 type loss struct {
 	lose          func() bool
 	packets, lost int
+	// held is the most that the device can have been given to keep since its queue was last empty.
+	held int
 }
 
 func (d *device) losePackets() *loss {
@@ -216,9 +221,16 @@ func (l *loss) record(d *device, delivered int) {
 }
 
 // publishThroughLoss sends a burst as a mote would. A message that is lost, or whose link
-// acknowledgement is, goes to the tail, so the device sees repeats and a changed order.
-func (d *device) publishThroughLoss(l *loss, publisher uint8, burst int) (sent []publication) {
+// acknowledgement is, goes to the tail, so the device sees repeats and a changed order. Each
+// may take so many places in its buffer, which is never let overflow.
+func (d *device) publishThroughLoss(l *loss, publisher uint8, places int) (sent []publication) {
+	burst := min(4, d.ResendBuffer/(mostRepeats*places))
+	if l.held+burst*mostRepeats*places > d.ResendBuffer {
+		d.drain()
+		d.ledger.policy, l.held = l.policy, 0
+	}
 	var queue []tinymqtt.Message
+	deliveries := map[tinymqtt.Message]int{}
 	for i := range uint8(burst) {
 		topic := i % tinymqtt.Topics
 		if d.Role == Node {
@@ -228,12 +240,17 @@ func (d *device) publishThroughLoss(l *loss, publisher uint8, burst int) (sent [
 		sent = append(sent, publication{Message: queue[i], mark: d.mark()})
 	}
 	for ; len(queue) > 0; queue = queue[1:] {
-		if m := queue[0]; l.lose() {
+		m := queue[0]
+		if l.lose() {
 			d.remark("lost on the way to the device: %v", m)
 			queue = append(queue, m)
-		} else if d.deliver(m); l.lose() {
-			d.remark("its link acknowledgement is lost")
-			queue = append(queue, m)
+		} else {
+			d.deliver(m)
+			l.held += places
+			if deliveries[m]++; deliveries[m] < mostRepeats && l.lose() {
+				d.remark("its link acknowledgement is lost")
+				queue = append(queue, m)
+			}
 		}
 		d.listen(d.ResendInterval)
 	}

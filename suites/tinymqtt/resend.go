@@ -115,8 +115,9 @@ func stopWhenAcknowledged(treat policy) types.GomegaMatcher {
 			for range tries {
 				copies, previous := m.copies, m.last
 				if !d.within(d.watch(), func() bool { return m.copies > copies }) {
-					// After a late acknowledgement, a resend of its own would pass for one that the rig caused.
-					return nil, m.lateAt == 0 || m.lateAt == m.copies
+					// A quick device has no cause for another copy, unless the rig was late.
+					slow := d.contact.slowest*5/4+d.bench.ByteTime(3*frameSize) > tinymqtt.AckWait/2
+					return nil, m.answeredCopy == 0 || m.answeredCopy == m.copies || slow
 				}
 				if m.defiant > 0 {
 					return &spec.Finding{
