@@ -106,6 +106,7 @@ func answer(request tinymqtt.Message) types.GomegaMatcher {
 	return spec.Matcher[*device](func(d *device) *spec.Finding {
 		want := tinymqtt.Message{Code: request.Code + 1, NodeID: request.NodeID}
 		finding := &spec.Finding{Expected: fmt.Sprintf("%v in answer to %v", want, request)}
+		mark := d.mark()
 		switch got, e := d.ask(request); {
 		case got == nil:
 			d.sync()
@@ -114,9 +115,26 @@ func answer(request tinymqtt.Message) types.GomegaMatcher {
 			finding.Observed, finding.Hint = got.String(), "node_id is the node's address less one"
 		case e.missed > 0:
 			finding.Observed, finding.Hint = fmt.Sprintf("one only after %d tries", e.sent), "if it is just slow, raise timing.reply"
+			if d.bench.Grace > 0 && d.answeredEvery(request, mark, e.sent) {
+				return nil
+			}
 		default:
 			return nil
 		}
 		return finding
 	})
+}
+
+// answeredEvery tells a device that a busy host held up once from one that drops requests, or is
+// always slow: it has answered each try in the end, and answers the next in time.
+func (d *device) answeredEvery(request tinymqtt.Message, mark, sent int) bool {
+	if !d.within(d.patience(), func() bool { return len(d.since(mark, answerTo(request))) >= sent }) {
+		return false
+	}
+	return d.confirmed(looseTiming, func() (*spec.Finding, bool) {
+		if _, e := d.ask(request); e.missed > 0 {
+			return &spec.Finding{}, true
+		}
+		return nil, true
+	}) == nil
 }

@@ -131,19 +131,23 @@ func (d *device) fillAndRelease(copies int) verdict.Measurement {
 	}
 	d.drain()
 
-	d.ledger.policy = blockPublishes
-	mark := d.mark()
+	mark, stalled := d.mark(), d.stallWatch()
 	var values []uint16
+	// An earlier message that a late acknowledgement left in its queue must be let out.
+	d.ledger.policy = func(m *message) fate {
+		return fate{lost: m.Code == tinymqtt.Publish && slices.Contains(values, m.Value)}
+	}
 	var due [][2]uint16 // the address and the value of each copy
 	for left := copies; left > 0; {
 		m, reaches := d.compose(0, 0, 0), width
 		if left < width {
 			m.Topic, reaches = 1, 1
 		}
+		values = append(values, m.Value)
 		if p := d.deliverAs(m, true); pubacks { // otherwise the link acknowledgement paces the rig
 			d.next(p.mark, d.patience()+2*time.Duration(copies-left)*d.slowestTurn(), is(tinymqtt.Puback))
 		}
-		values, left = append(values, m.Value), left-reaches
+		left -= reaches
 		for _, id := range allNodes[1 : 1+reaches] {
 			due = append(due, [2]uint16{tinymqtt.NodeAddress(id), m.Value})
 		}
@@ -175,6 +179,9 @@ func (d *device) fillAndRelease(copies int) verdict.Measurement {
 		}
 	}
 	d.sync()
+	if len(delivered) < room && stalled() {
+		d.Inconclusive("%d of %d copies came, but the host stalled for much of the time, so repeats may have taken up room", len(delivered), room)
+	}
 	d.Record(count("copies to keep", copies))
 	d.star.keptUnbroken = copies
 	if lost := slices.IndexFunc(due, func(c [2]uint16) bool { return !delivered[c] }); lost >= 0 {

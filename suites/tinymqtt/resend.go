@@ -37,7 +37,7 @@ func (d *device) probeResending() *resendProbe {
 			probe.finding.Observed, probe.changed = "that it came again changed, as "+others[0].String(), true
 		} else {
 			probe.finding.Observed = d.describeCopies(m)
-			probe.finding.Hint = fmt.Sprintf("if it waits over %v to resend, raise resend_interval", (d.resendPatience() - d.bench.Grace).Round(time.Second/10))
+			probe.finding.Hint = fmt.Sprintf("if it waits over %v to resend, raise resend_interval", (d.resendPatience() - d.grace()).Round(time.Second/10))
 		}
 	}
 	d.resending = probe

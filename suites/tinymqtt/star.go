@@ -129,8 +129,8 @@ func (d *device) ask(request tinymqtt.Message) (*message, effort) {
 }
 
 func (d *device) hailCoordinator(patience time.Duration) bool {
-	pause := d.patience() - d.bench.Grace
-	mark, deadline := d.mark(), d.now()+patience
+	pause := d.patience() - d.grace()
+	mark, deadline := d.mark(), d.now()+patience+d.grace()-d.bench.Grace
 	for try := 0; try < 2*missesToDeath; {
 		request := connect(0)
 		if d.now() > deadline { // it is up by now, so it may be just CONNECT that it does not answer

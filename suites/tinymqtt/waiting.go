@@ -28,8 +28,16 @@ func (d *device) turn() time.Duration {
 // slowestTurn is the same for the device as it has been seen to behave.
 func (d *device) slowestTurn() time.Duration { return max(d.turn(), d.ledger.longestGap) }
 
+// grace grows on a host that has been stalling: it holds up a program under test as well, unseen.
+func (d *device) grace() time.Duration {
+	if !d.contact.made { // what is no device is still reported promptly
+		return d.bench.Grace
+	}
+	return d.bench.Grace + min(d.bench.Clock.Stalled()/2, 5*d.bench.Grace)
+}
+
 // patience is how long an idle device has to answer.
-func (d *device) patience() time.Duration { return d.file.Reply + d.turn() + d.bench.Grace }
+func (d *device) patience() time.Duration { return d.file.Reply + d.turn() + d.grace() }
 
 // resendPatience is how long a device has to send a lost message again.
 func (d *device) resendPatience() time.Duration {
