@@ -1,7 +1,6 @@
 package wbtv
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -37,21 +36,11 @@ var backoffSpecs = []spec.Case{
 		Expect(atLeast("shortest idle wait", shortest, n.MinBackoff)).To(spec.BeWithinLimits(hint))
 	}),
 
-	// 40 waits that are uniform over the declared range fail this less than once in 10^14 runs.
+	// Waits that are uniform over a declared range of 100 µs or more, at 9600 baud, fail this less
+	// than once in a million runs.
 	spec.It("random-wait", "picks its wait at random", checks(waitRandom), func(n *node) {
-		var waits []harness.Span
-		for range 40 {
-			wait, overBusyBus := n.firstWait(true)
-			if overBusyBus {
-				n.NotTested("it does not wait for the bus at all (see %s)", carrierSensed.ID)
-			}
-			waits = append(waits, wait)
-		}
-		slices.SortFunc(waits, func(a, b harness.Span) int { return cmp.Compare(a.Mid(), b.Mid()) })
-		const outliers = 3
-		spread := waits[len(waits)-1-outliers].Sub(waits[outliers])
 		least := max(loopJitter, (n.MaxBackoff-n.MinBackoff)/4)
-		Expect(atLeast("spread of the idle waits", spread, least)).To(spec.BeWithinLimits(
+		Expect(n.spreadOfWaits(least)).To(spec.BeWithinLimits(
 			fmt.Sprintf("the limit is a quarter of the backoff range in the device file, and at least %v", loopJitter)))
 	}),
 
