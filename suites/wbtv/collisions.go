@@ -75,6 +75,9 @@ var collisionSpecs = []spec.Case{
 	spec.It("doubling", "waits about twice as long after a collision", checks(waitDoubled, injector), func(n *node) {
 		target, began := n.learnTarget(false), n.now()
 		target.trailer = n.busy(n.contact.slowest)
+		if n.alwaysStartsFalsely(target) {
+			n.NotTested("after a busy bus it breaks off and starts again with no collision, so it has no first wait to compare with (see %s)", hearsWhileDue.ID)
+		}
 		var first, second sample
 		ratio := verdict.Measurement{Name: "mean wait after a collision over mean first wait", Min: new(1.35), Max: new(3.0)}
 		for batch := 0; batch == 0 || batch < 8 && ratio.Judge() == verdict.Inconclusive && n.now()-began < max(25*time.Second, n.bench.ByteTime(24000), 1500*n.MaxBackoff); batch++ {

@@ -111,10 +111,20 @@ func (n *node) enter(h heard) *request {
 		if n.ledger.unaskedCount++; n.ledger.unasked == nil {
 			n.ledger.unasked = &h
 		}
+	case n.isFalseStart(h.piece): // part of an answer, and no traffic of its own
 	default:
 		n.noteChatter(h.piece)
 	}
 	return repeated
+}
+
+// isFalseStart is true for an answer that the device broke off within its channel name, unprovoked.
+func (n *node) isFalseStart(p *piece) bool {
+	channel := []byte(wbtv.BackChannel)
+	if n.probe != nil {
+		channel = n.probe.expectChannel
+	}
+	return !n.Duplex && p.framed && !p.closed && len(p.body) > 0 && bytes.HasPrefix(channel, p.body)
 }
 
 // noteChatter is told of the device's own traffic. Only what it was sending, or waiting to send,

@@ -78,7 +78,11 @@ func (n *node) audit(h heard, answers *request) string {
 		if joining && (!n.contact.made || len(h.wire) <= 2) {
 			return "began before the rig was listening"
 		}
-		r.note(&r.malformed, h, spec.Finding{Expected: "nothing but well-formed frames", Observed: flaw + ", " + trace.Quote(h.wire)})
+		finding := spec.Finding{Expected: "nothing but well-formed frames", Observed: flaw + ", " + trace.Quote(h.wire)}
+		if n.isFalseStart(h.piece) {
+			finding.Hint = "it may take bytes that came while it waited for its own echo, and so see a collision (see " + hearsWhileDue.ID + ")"
+		}
+		r.note(&r.malformed, h, finding)
 		return flaw
 	}
 	if !h.parsed {

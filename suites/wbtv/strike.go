@@ -102,6 +102,18 @@ func (t target) ends(part framePart) []int {
 // middle is a byte of the name, well clear of both ends of the frame.
 func (t target) middle() int { return t.indexes(inChannel)[0] }
 
+// alwaysStartsFalsely is true if the answer to the target never comes at the first attempt.
+func (n *node) alwaysStartsFalsely(t target) bool {
+	for range tries {
+		watch := n.watch()
+		r := n.provoke(t.request, t.trailer)
+		if !n.await(n.patience(), r.answered) || watch.holds() || bytes.HasPrefix(values(n.heard), t.wire) {
+			return false
+		}
+	}
+	return true
+}
+
 // A collision is one strike, and what the device sent from the start of the frame that it hit.
 type collision struct {
 	target   target
