@@ -38,6 +38,10 @@ func (c *contact) observe(h heard) {
 
 // Begin makes sure that the device is there.
 func (n *node) Begin(t *spec.Trial, troubled bool) {
+	if n.Trial != nil && n.Fatal() { // what it sent as it died belongs to the case that killed it
+		n.scanner.cut()
+		n.record = n.recordWhileAlive
+	}
 	n.Trial = t
 	switch {
 	case !n.contact.made:

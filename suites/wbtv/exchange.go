@@ -208,7 +208,7 @@ func (n *node) sync() (marker *request, noneLost bool) {
 		watch := n.watch()
 		marker = n.ask(n.simple(), "marker")
 		if n.await(n.patience(), marker.answered) {
-			n.ledger.lastMarker = marker
+			n.ledger.lastMarker, n.recordWhileAlive = marker, n.record
 			return marker, !slices.ContainsFunc(missed, func(r *request) bool { return !r.answered() })
 		}
 		if !marker.sent.Garbled && !watch.holds() {

@@ -38,6 +38,8 @@ type node struct {
 	ledger ledger
 	record record
 	clock  deviceClock
+	// recordWhileAlive is the record as it stood when a marker was last answered.
+	recordWhileAlive record
 	// shortestWait is the shortest first wait seen, once that is known to be too short.
 	shortestWait time.Duration
 }

@@ -87,6 +87,9 @@ func (t *Trial) Died(cause string) {
 	t.conclude(verdict.Fail, Finding{Expected: "the device to carry on", Observed: "that it died: " + cause})
 }
 
+// Fatal reports whether the device died in this trial.
+func (t *Trial) Fatal() bool { return t.deathCause != "" }
+
 // Inconclusive ends a case whose evidence points neither way.
 func (t *Trial) Inconclusive(format string, args ...any) {
 	t.end(verdict.Inconclusive, fmt.Sprintf(format, args...))
