@@ -74,6 +74,26 @@ func (c *contest) overhear(p *piece) {
 	}
 }
 
+// finishedDespiteMarginalCollision is true if the device's last attempt went out to its end, with
+// another sender's edge so near the middle of a bit that two good receivers can read it differently.
+func (n *node) finishedDespiteMarginalCollision() bool {
+	if len(n.heard) == 0 || n.heard[len(n.heard)-1].Value != wbtv.End {
+		return false
+	}
+	bit := n.bench.BitTime()
+	for i, b := range slices.Backward(n.heard) {
+		if b.Overlapped && slices.ContainsFunc(n.edges(b.Start.Earliest, b.Start.Latest+n.bench.ByteTime(1)), func(e harness.Edge) bool {
+			return ((e.At-b.Start.Mid())%bit - bit/2).Abs() <= bit/4+n.bench.Scope.Uncertainty()
+		}) {
+			return true
+		}
+		if i > 0 && afterGap(n.heard[i-1].Start, b.Start, n.bench.ByteTime(1)) {
+			break
+		}
+	}
+	return false
+}
+
 // round has everyone fall due at the end of one busy spell.
 func (c *contest) round() (finding *spec.Finding, undisturbed bool) {
 	n, m := c.n, c.n.simple()
@@ -108,6 +128,9 @@ func (c *contest) round() (finding *spec.Finding, undisturbed bool) {
 		n.ledger.unasked = nil // a resend of an answer that did get through
 		return nil, true
 	case r.sent.Garbled || c.chatter:
+		return nil, false
+	}
+	if n.finishedDespiteMarginalCollision() {
 		return nil, false
 	}
 	return &spec.Finding{Expected: n.describeAnswer(m) + " to get through among the other nodes' messages", Observed: "that it never did"}, true
