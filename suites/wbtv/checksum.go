@@ -87,10 +87,7 @@ var checksumSpecs = []spec.Case{
 		}
 		Expect(n).To(pass(exchange{what: "two segments", wire: withSum(m, slip.sum(m)), hint: "it answers when " + slip.slip}))
 		if m = n.twoSegments(); !n.reactsTo(m, n.dialect) {
-			n.Broken(spec.Finding{
-				Expected: "an answer to two segments, " + trace.Quote(n.encode(m)), Observed: "none",
-				Hint: "if it has no segments, write segments = false",
-			})
+			n.NotTested("it does not answer two segments under either checksum, as in %s (see %s)", trace.Quote(n.encode(m)), segmentsKept.ID)
 		}
 	}),
 }

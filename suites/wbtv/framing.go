@@ -9,6 +9,7 @@ import (
 
 	. "github.com/onsi/gomega"
 
+	"github.com/wirecert/wirecert/harness/trace"
 	"github.com/wirecert/wirecert/reference/wbtv"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
@@ -69,7 +70,13 @@ var framingSpecs = []spec.Case{
 	}),
 
 	spec.It("segments", "keeps segments apart, empty ones too", checks(segmentsKept, segments, testApplication), func(n *node) {
-		dialect, _ := n.segmentedAnswer()
+		dialect, answered := n.segmentedAnswer()
+		if !answered {
+			n.Broken(spec.Finding{
+				Expected: "an answer to two segments, " + trace.Quote(n.encode(n.twoSegments())), Observed: "none",
+				Hint: "if it has no segments, write segments = false; if it has, see how it sums their tildes",
+			})
+		}
 		shapes := [][]string{{"#", "b"}, {"a", "#"}, {"", "#"}, {"#", ""}, {"#", "", "c"}, {"", "", "#", ""}, {"#~", "~"}}
 		for _, shape := range append(shapes, append(make([]string, min(n.room(), 40)), "#")) {
 			m := n.plain(func(tag string) wbtv.Message {
