@@ -104,7 +104,7 @@ func (r *run) open() (err error) {
 
 func (r *run) try(c Case, result verdict.Case) verdict.Case {
 	t := newTrial(r.Seed, result, c.Requirement.Level)
-	current = t
+	current, t.link = t, r.bench.Link
 	began := r.bench.Clock.Now()
 	if t.attempt(func() { t.Check(r.ctx.Err()); r.session.Begin(t, r.troubled) }) {
 		t.attempt(func() { c.body(r.session); r.session.End() })

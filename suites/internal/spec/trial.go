@@ -24,6 +24,7 @@ type Trial struct {
 	finding    *Finding // of the matcher that is about to fail
 	endsRun    bool
 	deathCause string
+	link       harness.Link
 }
 
 // A Finding is a requirement seen broken.
@@ -83,6 +84,9 @@ func (t *Trial) Broken(f Finding) { t.conclude(t.broken(), f) }
 
 // Died fails the case whatever its level: no requirement lets a device die.
 func (t *Trial) Died(cause string) {
+	if emulator, ok := t.link.(interface{ Whereabouts() string }); ok && emulator.Whereabouts() != "" {
+		cause += "; the firmware is " + emulator.Whereabouts()
+	}
 	t.deathCause = cause
 	t.conclude(verdict.Fail, Finding{Expected: "the device to carry on", Observed: "that it died: " + cause})
 }
