@@ -86,6 +86,12 @@ func read(path string, file *devicefile.File, standIn *fixtures.Choice) (*Subjec
 	}
 	link := file.Section("link")
 	choice := fixtures.Choice{Fault: link.Choice("fault", "", FaultNames(protocol)...)}
+	if !file.Has("role") {
+		s.Role = protocol.DefaultRole(choice.Fault)
+		if standIn != nil && standIn.Fault != "" {
+			s.Role = protocol.DefaultRole(standIn.Fault)
+		}
+	}
 	if link.Has("fault") && !s.Device.Link.Reference {
 		link.Problem("fault", "only the built-in device can be given a fault: write reference = true as the link")
 	}
