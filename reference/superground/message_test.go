@@ -12,7 +12,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/wirecert/wirecert/internal/slip"
+	"github.com/wirecert/wirecert/reference/slip"
 	"github.com/wirecert/wirecert/reference/superground"
 )
 

@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/wirecert/wirecert/internal/slip"
+	"github.com/wirecert/wirecert/reference/slip"
 )
 
 // A SerialNode is a [Node] whose radio is a byte stream, with one SLIP frame for each datagram.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/wirecert/wirecert/internal/slip"
+	"github.com/wirecert/wirecert/reference/slip"
 	"github.com/wirecert/wirecert/reference/superground"
 	"github.com/wirecert/wirecert/suites/internal/slipline"
 )

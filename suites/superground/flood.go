@@ -9,7 +9,7 @@ import (
 	. "github.com/onsi/gomega"
 	"github.com/onsi/gomega/types"
 
-	"github.com/wirecert/wirecert/internal/slip"
+	"github.com/wirecert/wirecert/reference/slip"
 	"github.com/wirecert/wirecert/reference/superground"
 	"github.com/wirecert/wirecert/suites/internal/slipline"
 	"github.com/wirecert/wirecert/suites/internal/spec"

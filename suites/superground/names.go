@@ -5,7 +5,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/wirecert/wirecert/internal/slip"
+	"github.com/wirecert/wirecert/reference/slip"
 )
 
 // plainSize is the length of an ordinary body. It leaves no tail for the hash.

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/harness/trace"
-	"github.com/wirecert/wirecert/internal/slip"
+	"github.com/wirecert/wirecert/reference/slip"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
 
