@@ -82,7 +82,8 @@ func (n *node) finishedDespiteMarginalCollision() bool {
 	}
 	bit := n.bench.BitTime()
 	for i, b := range slices.Backward(n.heard) {
-		if b.Overlapped && slices.ContainsFunc(n.edges(b.Start.Earliest, b.Start.Latest+n.bench.ByteTime(1)), func(e harness.Edge) bool {
+		edges, _ := n.edges(b.Start.Earliest, b.Start.Latest+n.bench.ByteTime(1))
+		if b.Overlapped && slices.ContainsFunc(edges, func(e harness.Edge) bool {
 			return ((e.At-b.Start.Mid())%bit - bit/2).Abs() <= bit/4+n.bench.Scope.Uncertainty()
 		}) {
 			return true
@@ -127,10 +128,7 @@ func (c *contest) round() (finding *spec.Finding, undisturbed bool) {
 	case c.request == nil:
 		n.ledger.unasked = nil // a resend of an answer that did get through
 		return nil, true
-	case r.sent.Garbled || c.chatter:
-		return nil, false
-	}
-	if n.finishedDespiteMarginalCollision() {
+	case r.sent.Garbled || c.chatter || n.finishedDespiteMarginalCollision():
 		return nil, false
 	}
 	return &spec.Finding{Expected: n.describeAnswer(m) + " to get through among the other nodes' messages", Observed: "that it never did"}, true

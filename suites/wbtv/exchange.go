@@ -201,6 +201,7 @@ func (n *node) ask(m wbtv.Message, note string) *request {
 // It reports whether none was lost, and ends the case if the device is dead.
 func (n *node) sync() (marker *request, noneLost bool) {
 	var missed []*request
+	allAnswered := func() bool { return !slices.ContainsFunc(missed, func(r *request) bool { return !r.answered() }) }
 	for try := 0; len(missed) < markersToDeath; try++ {
 		if try == tries {
 			n.tooDisturbed()
@@ -209,12 +210,16 @@ func (n *node) sync() (marker *request, noneLost bool) {
 		marker = n.ask(n.simple(), "marker")
 		if n.await(n.patience(), marker.answered) {
 			n.ledger.lastMarker, n.recordWhileAlive = marker, n.record
-			return marker, !slices.ContainsFunc(missed, func(r *request) bool { return !r.answered() })
+			return marker, allAnswered()
 		}
 		if !marker.sent.Garbled && !watch.holds() {
 			missed = append(missed, marker)
 		}
 		n.stepOutOfTime()
+	}
+	// A busy host can starve a program for seconds while the rig runs on.
+	if n.await(10*n.bench.Grace, marker.answered) {
+		return marker, allAnswered()
 	}
 	cause := fmt.Sprintf("%d good frames in a row went unanswered", len(missed))
 	if wrong := n.ledger.unasked; wrong != nil {
