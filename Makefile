@@ -4,10 +4,10 @@ TESTFLAGS ?=
 FUZZTIME ?= 10s
 
 .DEFAULT_GOAL := help
-.PHONY: help build demo test lint bench fuzz docs
+.PHONY: help build demo test test-firmware bench-firmware test-gpio dist test-arm test-interop lint bench fuzz docs
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 build: ## Build ./wirecert
 	CGO_ENABLED=0 go build -o wirecert ./rig/wirecert
@@ -18,9 +18,28 @@ demo: build ## Certify the reference devices on the simulated bench, and catch a
 test: ## Run all the tests
 	go test -timeout 40m $(TESTFLAGS) ./...
 
+test-firmware: ## Certify the AVR firmware in simavr, and catch faulty builds of it
+	CI=true go test -count=1 ./harness/firmware
+	go test -count=1 -timeout 40m ./fixtures/firmware -firmware $(TESTFLAGS)
+
+bench-firmware: ## Measure the emulated bench against real time
+	go test -run '^$$' -bench . -timeout 40m ./fixtures/firmware -firmware
+
+test-gpio: ## Run the Pi bench on a real kernel's GPIO, under QEMU
+	.ci/test-gpio
+
+dist: ## Build Linux binaries and .deb packages in dist/
+	.ci/dist
+
+test-arm: dist ## Run the demo from both ARM packages, and the Pi bench's tests in 32 bits, under qemu-user
+	.ci/test-arm
+
+test-interop: ## Have nanocat talk to the reference through the proxy (needs nanomsg-utils, and TCP ports 4097 to 4102)
+	go test -count 1 -tags interop -run TestInterop -v ./rig/internal/cli
+
 lint: $(GOLANGCI_LINT) ## Check formatting, types, style and the direction of imports
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "not gofmt-clean: $$unformatted"; exit 1; }
-	go vet ./...
+	go vet -tags gpiosim,interop ./...
 	$(GOLANGCI_LINT) run
 	.ci/check-imports
 
