@@ -28,9 +28,13 @@ func serveCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "serve PROTOCOL (--port P | --listen ADDR | --connect ADDR)",
 		Short: "Run a reference implementation, with its test application, as a live peer",
-		Long: `Runs until it is interrupted or its link is lost. A WBTV node is a time follower on a duplex
-link, unless --device names a file whose [wbtv] section says otherwise. A tinymqtt node is
-node 2 and publishes every 3 s at QoS 1, unless that file's [tinymqtt] section says otherwise.`,
+		Long: `Runs until it is interrupted or its link is lost. Unless --device names a file whose
+section for the protocol says otherwise, it is:
+
+  wbtv         a time follower on a duplex link
+  spserial     pair, rep, sub, pub, req and req_trigger on subports 1 to 6
+  superground  address 0x1A2B3C4D, named C2-Reference
+  tinymqtt     a coordinator, or node 2, which publishes every 3 s at QoS 1`,
 		Example:   "  wirecert serve wbtv --port /dev/ttyUSB0 --baud 115200\n  wirecert serve wbtv --listen 7000 --fault no-restart\n  wirecert serve tinymqtt --role node --port /dev/ttyUSB0",
 		Args:      cobra.ExactArgs(1),
 		ValidArgs: certify.ProtocolNames(),
