@@ -9,7 +9,6 @@ import (
 	"github.com/wirecert/wirecert/harness/devicefile"
 	"github.com/wirecert/wirecert/reference/spserial"
 	"github.com/wirecert/wirecert/suites"
-	"github.com/wirecert/wirecert/suites/internal/slipline"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
 
@@ -105,9 +104,9 @@ func readProbe(t *devicefile.Table) *probe {
 	p := &probe{request: spserial.Message{
 		Subport: byte(t.Int("send_subport", 0, 0, 255)),
 		Type:    types[t.Choice("send_type", "pair", "pair", "pub", "req")],
-		Payload: slipline.ReadBytes(t, "send"),
+		Payload: spec.ReadBytes(t, "send"),
 	}}
-	p.expectSubport, p.expectData = byte(t.Int("expect_subport", int(p.request.Subport), 0, 255)), slipline.ReadBytes(t, "expect")
+	p.expectSubport, p.expectData = byte(t.Int("expect_subport", int(p.request.Subport), 0, 255)), spec.ReadBytes(t, "expect")
 	if !t.Present() {
 		return nil
 	}

@@ -10,7 +10,6 @@ import (
 	"github.com/wirecert/wirecert/harness/verdict"
 	"github.com/wirecert/wirecert/reference/superground"
 	"github.com/wirecert/wirecert/suites"
-	"github.com/wirecert/wirecert/suites/internal/slipline"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
 
@@ -48,7 +47,7 @@ func ReadSettings(file *devicefile.File, address uint32, name string) Settings {
 			HashSeed:     readUint32(file, "hash_seed", 0, 0),
 		},
 	}
-	if p := (probe{slipline.ReadBytes(probeTable, "send"), slipline.ReadBytes(probeTable, "expect")}); probeTable.Present() {
+	if p := (probe{spec.ReadBytes(probeTable, "send"), spec.ReadBytes(probeTable, "expect")}); probeTable.Present() {
 		s.probe = &p
 	}
 	if !t.Has("node_name") {

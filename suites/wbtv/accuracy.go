@@ -35,7 +35,7 @@ var accuracySpecs = []spec.Case{
 		coarse := n.judgeAccuracy(func() offsets { return n.against(n.set(n.madeUpTime(), gross.Seconds())) })
 		Expect(coarse).To(spec.BeWithinLimits(""))
 		var last setting
-		n.expectNotSeenOutside(gross, "it may be dating a TIME from its newline", func() offsets {
+		n.expectNotSeenOutside(gross, "it may be dating a TIME from its newline, or not allowing for the tick of its clock", func() offsets {
 			last = n.setFinely(last)
 			return n.against(last)
 		})

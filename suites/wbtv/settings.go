@@ -2,10 +2,8 @@ package wbtv
 
 import (
 	"bytes"
-	"encoding/hex"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
@@ -78,9 +76,9 @@ func ReadSettings(file *devicefile.File, baud int, defaults Settings) Settings {
 
 func readProbe(t *devicefile.Table) *probe {
 	p := &probe{
-		request:       wbtv.Message{Channel: []byte(t.String("send_channel", "")), Segments: [][]byte{readData(t, "send")}},
+		request:       wbtv.Message{Channel: []byte(t.String("send_channel", "")), Segments: [][]byte{spec.ReadBytes(t, "send")}},
 		expectChannel: []byte(t.String("expect_channel", "")),
-		expectData:    readData(t, "expect"),
+		expectData:    spec.ReadBytes(t, "expect"),
 	}
 	switch {
 	case !t.Present():
@@ -93,21 +91,6 @@ func readProbe(t *devicefile.Table) *probe {
 		t.Problem("expect_channel", "the probe would pass for its own answer, so a bare wire would pass too: expect another channel, or add expect_data")
 	}
 	return p
-}
-
-func readData(t *devicefile.Table, prefix string) []byte {
-	textKey, hexKey := prefix+"_data", prefix+"_hex"
-	text := t.String(textKey, "")
-	if !t.Has(hexKey) {
-		return []byte(text)
-	}
-	data, err := hex.DecodeString(strings.Join(strings.Fields(t.String(hexKey, "")), ""))
-	if err != nil {
-		t.Problem(hexKey, `write pairs of hex digits, such as "01 ff"`)
-	} else if t.Has(textKey) {
-		t.Problem(hexKey, "keep %s or %s, not both", textKey, hexKey)
-	}
-	return data
 }
 
 // Plan says how the suite runs against a device with these settings.

@@ -22,6 +22,11 @@ type Suite struct {
 	Cases []Case
 }
 
+// Requires declares a requirement. text completes "The device…".
+func Requires(id, area string, level verdict.Level, text string) verdict.Requirement {
+	return verdict.Requirement{ID: id, Level: level, Area: area, Text: text}
+}
+
 // RequirementIDs lists the requirements by name.
 func (s *Suite) RequirementIDs() []string {
 	var ids []string

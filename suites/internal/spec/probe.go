@@ -1,4 +1,4 @@
-package slipline
+package spec
 
 import (
 	"encoding/hex"
