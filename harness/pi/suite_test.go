@@ -10,6 +10,9 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/fixtures"
+	"github.com/wirecert/wirecert/fixtures/spserial"
+	"github.com/wirecert/wirecert/fixtures/superground"
+	"github.com/wirecert/wirecert/fixtures/tinymqtt"
 	"github.com/wirecert/wirecert/fixtures/wbtv"
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/devicefile"
@@ -20,9 +23,11 @@ import (
 
 var seeds = flag.Uint64("seeds", 1, "how many seeds to run each device with")
 
-// A subject is a built-in WBTV device on a simulated Pi.
+// A subject is a built-in device on a simulated Pi.
 type subject struct {
-	fault string
+	// protocol is WBTV if it is nil.
+	protocol func() fixtures.Protocol
+	fault    string
 	// file is the device file from the line after "[link] port = …".
 	file string
 	// declared, if set, is what the suite is told instead of file.
@@ -34,6 +39,9 @@ type subject struct {
 func (s subject) run(t testing.TB, seed uint64, only ...string) suites.Result {
 	t.Helper()
 	protocol := wbtv.Protocol()
+	if s.protocol != nil {
+		protocol = s.protocol()
+	}
 	read := func(text string) (devicefile.Device, suites.Plan, harness.Board) {
 		file, err := devicefile.Parse("test.toml", []byte("[link]\nport = '/dev/ttyAMA0'\n"+text))
 		if err != nil {
@@ -86,6 +94,9 @@ func TestTheReferenceIsCertifiedOnAHealthyPi(t *testing.T) {
 	for name, s := range map[string]subject{
 		"follower":                  {},
 		"source":                    {file: "[wbtv]\ntime = 'source'"},
+		"spserial":                  {protocol: spserial.Protocol, file: "baud = 115200"},
+		"superground":               {protocol: superground.Protocol, file: "baud = 115200"},
+		"tinymqtt":                  {protocol: tinymqtt.Protocol, file: "baud = 115200"},
 		"duplex":                    {file: "[wbtv]\nmedium = 'duplex'"},
 		"at 2400 baud":              {file: "baud = 2400\n[wbtv]\ntime = 'none'"},
 		"on a USB port that resets": {file: "[reset]\ndtr = true\n[wbtv]\nmedium = 'duplex'", adjust: func(p *fakePi) { p.usbReturns = time.Second }},
