@@ -39,6 +39,9 @@ var accuracySpecs = []spec.Case{
 			last = n.setFinely(last)
 			return n.against(last)
 		})
+		for try := 0; try < 3 && last.offered.certain.Uncertainty() > gross/4; try++ { // the host stalled on that one
+			last = n.setFinely(last)
+		}
 		n.listen(4 * time.Second)
 		last.offered.likely = last.offered.certain // every reading shares it, so repeating them cannot average out a stall
 		n.expectNotSeenOutside(gross, "its clock may drift by more than it allows for", func() offsets {

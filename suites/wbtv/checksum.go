@@ -82,7 +82,7 @@ var checksumSpecs = []spec.Case{
 
 	spec.It("tildes-taken", "takes a checksum over every tilde, and no other", checks(tildesSummed, segments, testApplication), func(n *node) {
 		m, slip := n.twoSegments(), innerTildesUnsummed(n.Order)
-		if wrong := (dialect{sum: func(m wbtv.Message) [2]byte { return n.dialect.sum(echoOf(m)) }}); n.reactsTo(n.simple(), wrong) {
+		if single := n.simple(); n.run(exchange{what: "a control with a wrong checksum", wire: withSum(single, n.dialect.sum(echoOf(single)))}) != nil {
 			n.NotTested("it takes a wrong checksum on one segment too (see %s)", checksumVerified.ID)
 		}
 		Expect(n).To(pass(exchange{what: "two segments", wire: withSum(m, slip.sum(m)), hint: "it answers when " + slip.slip}))

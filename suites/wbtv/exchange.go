@@ -78,13 +78,14 @@ func (e excuse) stall() bool { return e.n.bench.Clock.Stalled()-e.stalled > e.n.
 // run plays an exchange until it goes undisturbed, and returns what was wrong.
 func (n *node) run(e exchange) (finding *spec.Finding) {
 	before := n.ledger.unaskedCount
-	watch, losses := n.watch(), 0
+	losses := 0
 	n.undisturbed(func() (ok bool) {
-		if finding, ok = n.playOnce(e); finding != nil {
+		watch := n.watch()
+		if finding, ok = n.playOnce(e); finding != nil && !watch.stall() {
 			losses++
 		}
 		// With a wire to itself, a device that is always too busy for a frame does not take it.
-		return ok || n.Duplex && losses == tries && !watch.stall()
+		return ok || n.Duplex && losses == tries-2
 	})
 	if finding != nil && n.probe != nil && n.ledger.unaskedCount > before {
 		n.confirm(e)
