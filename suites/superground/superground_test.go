@@ -3,6 +3,8 @@ package superground_test
 import (
 	"testing"
 
+	_ "github.com/onsi/ginkgo/v2" // Ginkgo's command passes its flags only to a test that imports it
+
 	"github.com/wirecert/wirecert/rig"
 )
 

@@ -138,3 +138,14 @@ func TestGinkgosOwnCommandGivesTheSameVerdicts(t *testing.T) {
 		t.Errorf("%v:\n%s", err, output)
 	}
 }
+
+// Ginkgo runs a folder that it does not recognise as a plain Go test, and drops the filter.
+func TestGinkgosLabelFilterReachesEverySuite(t *testing.T) {
+	for _, protocol := range certify.ProtocolNames() {
+		ginkgo := exec.CommandContext(t.Context(), "go", "tool", "ginkgo", "--no-color", "--label-filter=no-such-label", "./suites/"+protocol)
+		ginkgo.Dir = "../../.."
+		if output, err := ginkgo.CombinedOutput(); err == nil || !strings.Contains(string(output), "Will run 0 of") {
+			t.Errorf("%s: %v:\n%s", protocol, err, output)
+		}
+	}
+}
