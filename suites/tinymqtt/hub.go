@@ -175,5 +175,8 @@ func (d *device) syncNode() {
 			missed++
 		}
 	}
+	if d.lastChance() > 0 && d.next(d.mark(), d.lastChance(), is(tinymqtt.Puback)) != nil {
+		return
+	}
 	d.Died(fmt.Sprintf("%d QoS 1 PUBLISHes in a row went unanswered", missesToDeath))
 }

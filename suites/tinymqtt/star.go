@@ -125,6 +125,13 @@ func (d *device) ask(request tinymqtt.Message) (*message, effort) {
 		}
 		d.listen(time.Duration(d.Random.Int64N(int64(d.turn())))) // to lose step with its resends
 	}
+	if began := d.now(); d.lastChance() > 0 {
+		answer := d.call(request, d.lastChance())
+		if answer != nil && d.now()-began > d.bench.Grace/2 { // it was held up, and missed nothing
+			e.missed = 0
+		}
+		return answer, e
+	}
 	return nil, e
 }
 

@@ -36,6 +36,15 @@ func (d *device) grace() time.Duration {
 	return d.bench.Grace + min(d.bench.Clock.Stalled()/2, 5*d.bench.Grace)
 }
 
+// lastChance is how much longer a device has before it is taken for dead. A busy host can starve a
+// program for seconds while the rig runs on.
+func (d *device) lastChance() time.Duration {
+	if !d.contact.made {
+		return 0
+	}
+	return 20 * d.bench.Grace
+}
+
 // patience is how long an idle device has to answer.
 func (d *device) patience() time.Duration { return d.file.Reply + d.turn() + d.grace() }
 
