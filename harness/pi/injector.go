@@ -113,15 +113,16 @@ func (b *bench) strikeIsNear() bool {
 	return b.talk.sending == nil || b.talk.sending.end-b.Now() < b.facts.ByteTime(1)
 }
 
-// strikeSaw is told of each byte of the device. From a strike to the end of its burst they are
+// strikeSaw is told of each byte of the device. The struck byte and the two that may follow it are
 // handed over without waiting for the UART, so that a spec can act before the device tries again.
+// A longer burst may hold a whole frame, whose bytes need the UART's word.
 func (b *bench) strikeSaw(c uart.Char) {
 	s := &b.strike
 	if s.armed {
 		s.bytesLeft--
 		s.armed = s.bytesLeft >= 0
 	}
-	if s.damaged && c.Start < s.burstEnd+b.facts.ByteTime(1)/2 {
+	if s.damaged && c.Start < min(s.burstEnd, s.byteStart+b.facts.ByteTime(2))+b.facts.ByteTime(1)/2 {
 		s.burstEnd = c.Start + b.facts.ByteTime(1)
 		for _, a := range b.arrivals {
 			a.ready = true
