@@ -16,6 +16,11 @@ const (
 	writeLimit = 5 * time.Second // beyond the time on the wire
 )
 
+// timeToWrite is how long the other end has to take size bytes.
+func timeToWrite(size, baud int) time.Duration {
+	return writeLimit + time.Duration(size)*10*time.Second/time.Duration(baud)
+}
+
 // conn is a byte stream on which nothing blocks for long.
 type conn interface {
 	// read returns no bytes and no error if none came within wait.

@@ -143,7 +143,7 @@ func (l *link) write(data []byte) error {
 	if l.conn == nil {
 		return l.recover(os.ErrClosed)
 	}
-	limit := writeLimit + l.facts.ByteTime(len(data))
+	limit := timeToWrite(len(data), l.facts.Baud)
 	err := l.conn.write(data, limit)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return &harness.DeviceDied{Cause: fmt.Sprintf("it has stopped reading: the link took nothing for %v", limit.Round(time.Second))}

@@ -57,7 +57,7 @@ func (l *live) run(ctx context.Context, c conn) error {
 	for ctx.Err() == nil {
 		out, deadline := l.machine.Poll(time.Since(l.booted))
 		if len(out) > 0 {
-			if err := c.write(out, writeLimit+time.Duration(len(out))*10*time.Second/time.Duration(l.baud)); err != nil {
+			if err := c.write(out, timeToWrite(len(out), l.baud)); err != nil {
 				return fmt.Errorf("the link was lost: %w", err)
 			}
 		}
