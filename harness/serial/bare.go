@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/harness/devicefile"
+	"github.com/wirecert/wirecert/harness/internal/hostclock"
 )
 
 // A Port is a device's serial port alone, for a bench that does its own timing.
@@ -42,4 +43,4 @@ func (p *Port) Close() error { return p.bench.conn.Close() }
 
 // ClockError is the kernel's own bound on how wrong the host's time of day is. It is many years
 // for a clock that nothing is setting.
-func ClockError() time.Duration { return hostClockError() }
+func ClockError() time.Duration { return hostclock.Error() }

@@ -11,21 +11,19 @@ import (
 
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/devicefile"
+	"github.com/wirecert/wirecert/harness/internal/hostclock"
+	"github.com/wirecert/wirecert/harness/internal/program"
 )
 
 const (
 	grace       = 500 * time.Millisecond
-	resetLimit  = 30 * time.Second // for a reset command
-	reopenLimit = 5 * time.Second  // beyond the boot time, for a port that a reset took away
+	reopenLimit = 5 * time.Second // beyond the boot time, for a port that a reset took away
 	dtrPulse    = 100 * time.Millisecond
-	// unsynchronised stands for the error of a host clock that nothing is setting.
-	unsynchronised = 100 * 365 * 24 * time.Hour
 )
 
 type bench struct {
 	*link
-	device      devicefile.Device
-	sharesClock bool
+	device devicefile.Device
 }
 
 // Open connects to the device, or starts it. shared says that rig and device are on one wire.
@@ -43,12 +41,12 @@ func Open(ctx context.Context, device devicefile.Device, shared bool) (*harness.
 	if out.Latency == 0 {
 		out.Latency = usualLatency(config.Port, config.Baud)
 	}
-	b := &bench{device: device, sharesClock: local && !out.HasUART}
-	b.link = &link{ctx: ctx, facts: out, opened: time.Now(), shared: shared, isTheWire: shared && config.Command != nil, open: b.open}
+	b := &bench{device: device}
+	b.link = &link{ctx: ctx, facts: out, Clock: hostclock.New(local && !out.HasUART), shared: shared, isTheWire: shared && config.Command != nil, open: b.open}
 	if err := b.reconnect(); err != nil {
 		return nil, err
 	}
-	out.Clock, out.Link, out.Close = b, b.link, b.disconnect
+	out.Clock, out.Link, out.Close = b.Clock, b.link, b.disconnect
 	switch {
 	case config.Command != nil:
 		out.Reset = b.reconnect
@@ -76,18 +74,7 @@ func (b *bench) resetBy(reset func() error) error {
 }
 
 func (b *bench) runResetCommand() error {
-	child, err := startProcess(b.device.Dir, b.device.ResetCommand)
-	if err != nil {
-		return fmt.Errorf("reset: %w", err)
-	}
-	if !child.waitFor(b.ctx, resetLimit) {
-		child.stop()
-		return errors.Join(b.ctx.Err(), fmt.Errorf("the reset command did not end within %v", resetLimit))
-	}
-	if !child.cmd.ProcessState.Success() {
-		return fmt.Errorf("the reset command ended with %s", child.ending())
-	}
-	return nil
+	return program.RunReset(b.ctx, b.device.Dir, b.device.ResetCommand)
 }
 
 // pulseDTR drops DTR and raises it again, which an Arduino takes as a reset.
@@ -99,14 +86,5 @@ func (b *bench) pulseDTR() error {
 	if err := port.port.SetDTR(false); err != nil {
 		return fmt.Errorf("cannot reset through DTR, which %s may not have: %w", b.device.Link.Port, err)
 	}
-	return errors.Join(pause(b.ctx, dtrPulse), port.port.SetDTR(true))
-}
-
-func (b *bench) UTC(at time.Duration) (time.Time, time.Duration) {
-	now := time.Now()
-	utc := now.Add(at - now.Sub(b.opened)).Round(0)
-	if b.sharesClock {
-		return utc, 0
-	}
-	return utc, hostClockError()
+	return errors.Join(hostclock.Pause(b.ctx, dtrPulse), port.port.SetDTR(true))
 }

@@ -46,8 +46,8 @@ func onPort(path string) devicefile.Device {
 	return devicefile.Device{Link: devicefile.Link{Port: path}}
 }
 
-func program(script string) devicefile.Device {
-	return devicefile.Device{Link: devicefile.Link{Command: []string{"sh", "-c", script, "{port}"}}}
+func script(text string) devicefile.Device {
+	return devicefile.Device{Link: devicefile.Link{Command: []string{"sh", "-c", text, "{port}"}}}
 }
 
 func receive(t *testing.T, bench *harness.Bench, count int) (text string, all []harness.Byte) {
@@ -132,7 +132,7 @@ func TestAnAdapterThatDoesNotHearItselfIsFoundOut(t *testing.T) {
 }
 
 func TestAProgramOnABusHearsItsOwnBytes(t *testing.T) {
-	bench := openBench(t, program(`exec 3<>"$0"; printf a >&3; [ "$(head -c1 <&3)" = a ] && printf b >&3; sleep 60`), true)
+	bench := openBench(t, script(`exec 3<>"$0"; printf a >&3; [ "$(head -c1 <&3)" = a ] && printf b >&3; sleep 60`), true)
 	if text, _ := receive(t, bench, 2); text != "ab" {
 		t.Errorf("got %q", text)
 	}
@@ -141,7 +141,7 @@ func TestAProgramOnABusHearsItsOwnBytes(t *testing.T) {
 func TestAProgramIsRestartedToResetItAndLeavesNothingBehind(t *testing.T) {
 	// The background job holds the FIFO open, so the read below ends only when that too is gone.
 	fifo := filepath.Join(t.TempDir(), "alive")
-	bench := openBench(t, program(`[ -p `+fifo+` ] || mkfifo `+fifo+`; exec 4<>`+fifo+`; sleep 600 & echo x >>boots; wc -l <boots | tr -d ' \n' >"$0"; wait`), false)
+	bench := openBench(t, script(`[ -p `+fifo+` ] || mkfifo `+fifo+`; exec 4<>`+fifo+`; sleep 600 & echo x >>boots; wc -l <boots | tr -d ' \n' >"$0"; wait`), false)
 	first, _ := receive(t, bench, 1)
 	if err := bench.Reset(); err != nil {
 		t.Fatal(err)
@@ -159,7 +159,7 @@ func TestAProgramIsRestartedToResetItAndLeavesNothingBehind(t *testing.T) {
 }
 
 func TestAProgramThatEndsIsADeathWithItsLastWords(t *testing.T) {
-	bench := openBench(t, program("echo out of cheese >&2; exit 7"), false)
+	bench := openBench(t, script("echo out of cheese >&2; exit 7"), false)
 	_, _, err := bench.Link.Receive(ample)
 	if died, ok := errors.AsType[*harness.DeviceDied](err); !ok || !strings.Contains(died.Cause, `exit status 7, having printed "out of cheese"`) {
 		t.Errorf("got %v", err)

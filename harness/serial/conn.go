@@ -86,13 +86,3 @@ func usualLatency(port string, baud int) time.Duration {
 	}
 	return scheduling + uart
 }
-
-// pause waits, unless ctx ends first.
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
-}

@@ -3,7 +3,6 @@
 package serial
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -69,11 +68,4 @@ func openPty() (rigEnd, deviceEnd *os.File, err error) {
 		return nil, nil, errors.Join(err, unix.Close(fd), deviceEnd.Close())
 	}
 	return os.NewFile(uintptr(fd), "pty"), deviceEnd, nil
-}
-
-func (p *process) stop() {
-	for _, signal := range []unix.Signal{unix.SIGTERM, unix.SIGKILL} {
-		_ = unix.Kill(-p.cmd.Process.Pid, signal) // the group may be gone already
-		p.waitFor(context.Background(), exitLimit)
-	}
 }

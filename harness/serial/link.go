@@ -9,12 +9,10 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/internal/hostclock"
 )
 
 const (
-	pollTime = time.Millisecond
-	// stallTime is how much longer than pollTime a poll may take before the host has stalled.
-	stallTime    = 15 * time.Millisecond
 	readSize     = 1024
 	writeSize    = 256
 	receiveLimit = 1 << 18
@@ -23,11 +21,11 @@ const (
 // link reads on the spec's own goroutine, in short polls. A byte arrived after the poll before
 // its own began, so a stall widens its span instead of moving it.
 type link struct {
-	ctx    context.Context
-	facts  *harness.Bench
-	opened time.Time
-	open   func() (conn, error)
-	conn   conn
+	*hostclock.Clock
+	ctx   context.Context
+	facts *harness.Bench
+	open  func() (conn, error)
+	conn  conn
 	// reopenUntil is how long the port may be missing after a reset.
 	reopenUntil time.Duration
 
@@ -39,14 +37,9 @@ type link struct {
 
 	buffer    [readSize]byte
 	received  []harness.Byte
-	lastPoll  time.Duration // when the latest poll began
 	checkedTo time.Duration // all that arrived before this has been looked at
 	emptyAt   time.Duration // nothing older than this is still in the kernel
-	stalled   time.Duration
 }
-
-func (l *link) Now() time.Duration     { return time.Since(l.opened) }
-func (l *link) Stalled() time.Duration { return l.stalled }
 
 func (l *link) disconnect() error {
 	if l.conn == nil {
@@ -64,7 +57,8 @@ func (l *link) reconnect() error {
 	if err != nil {
 		return err
 	}
-	l.conn, l.lastPoll = fresh, l.Now()
+	l.conn = fresh
+	l.Resume()
 	return nil
 }
 
@@ -75,7 +69,7 @@ func (l *link) recover(cause error) error {
 		return cause
 	}
 	for l.Now() < l.reopenUntil {
-		if err := pause(l.ctx, 100*time.Millisecond); err != nil {
+		if err := hostclock.Pause(l.ctx, 100*time.Millisecond); err != nil {
 			return err
 		}
 		if cause = l.reconnect(); cause == nil {
@@ -100,17 +94,13 @@ func (l *link) poll(wait time.Duration) error {
 	if err != nil {
 		return l.recover(err)
 	}
-	now := l.Now()
-	if late := now - l.lastPoll - pollTime; late > stallTime {
-		l.stalled += late
-	}
-	l.lastPoll = now
+	now := l.Looked()
 	start := harness.Span{Earliest: l.emptyAt - l.facts.Latency - l.facts.ByteTime(1), Latest: now}
 	for _, b := range l.buffer[:n] {
 		l.received = append(l.received, harness.Byte{Value: b, Start: start})
 	}
 	// A read that timed out during a stall may never have looked.
-	if n > 0 || now-began < wait+stallTime {
+	if n > 0 || now-began < wait+hostclock.Stall {
 		l.checkedTo = began
 		if n < readSize {
 			l.emptyAt = began
@@ -124,7 +114,7 @@ func (l *link) poll(wait time.Duration) error {
 
 func (l *link) pollUntil(until time.Duration, done func() bool) error {
 	for !done() && l.checkedTo < until {
-		if err := l.poll(pollTime); err != nil {
+		if err := l.poll(hostclock.Poll); err != nil {
 			return err
 		}
 	}
@@ -133,7 +123,7 @@ func (l *link) pollUntil(until time.Duration, done func() bool) error {
 
 // discardInput drops what the device sent up to now.
 func (l *link) discardInput() error {
-	l.lastPoll = l.Now()
+	l.Resume()
 	err := l.pollUntil(l.Now()+l.facts.Latency, func() bool { return false })
 	l.received = nil
 	return err

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/internal/hostclock"
 )
 
 const idlePoll = 50 * time.Millisecond
@@ -22,7 +23,7 @@ type live struct {
 
 func boot(board harness.Board, port string, baud int) *live {
 	now := time.Now()
-	settings := harness.Boot{Seed: rand.Uint64(), UTC: now, UTCError: hostClockError(), Latency: usualLatency(port, baud)}
+	settings := harness.Boot{Seed: rand.Uint64(), UTC: now, UTCError: hostclock.Error(), Latency: usualLatency(port, baud)}
 	return &live{machine: board.Boot(settings), booted: now, baud: baud}
 }
 

@@ -1,12 +1,7 @@
 //go:build unix && !linux
 
-package serial
+package program
 
-import (
-	"syscall"
-	"time"
-)
+import "syscall"
 
 func childAttributes() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setpgid: true} }
-
-func hostClockError() time.Duration { return unsynchronised }
