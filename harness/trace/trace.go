@@ -57,6 +57,15 @@ type Line struct {
 	Text string
 	// Hex has the same bytes, if there are any.
 	Hex string
+
+	// The rest is the entry in parts. Data has the first of its Size bytes, and Note is as it was given.
+	At        time.Duration
+	Direction Direction
+	Data      string
+	Size      int
+	Note      string
+	// Meaning is what the protocol makes of the bytes, where a suite has filled it in.
+	Meaning string
 }
 
 // Lines returns the trace in time order.
@@ -73,7 +82,9 @@ func (l *Log) Lines() []Line {
 		if e.note != "" {
 			text += " (" + Printable(e.note) + ")"
 		}
-		lines = append(lines, Line{Text: text, Hex: fmt.Sprintf("% x", e.data)})
+		lines = append(lines, Line{
+			Text: text, Hex: fmt.Sprintf("% x", e.data), At: e.at, Direction: e.direction, Data: string(e.data), Size: e.size, Note: e.note,
+		})
 	}
 	return lines
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/internal/evidence"
 )
 
 // A Verdict is what became of a case or a requirement.
@@ -71,6 +72,8 @@ type Case struct {
 
 	// WholeRun marks a case that judges everything before it, and so cannot be replayed alone.
 	WholeRun bool `json:"-"`
-	// Trace is kept for the cases that went wrong.
+	// Trace is kept for the cases that went wrong and, in a job that asks for evidence, for all that ran.
 	Trace []trace.Line `json:"-"`
+	// Evidence is for the reports alone. It is nil unless the job asks for it.
+	Evidence *evidence.Record `json:"-"`
 }

@@ -26,6 +26,7 @@ const (
 	quietTries = 5
 
 	everyone = -1
+	gridSide = 6
 )
 
 var meshSpecs = []spec.Case{
@@ -38,11 +39,11 @@ var meshSpecs = []spec.Case{
 	}),
 
 	spec.It("grid", "does so in a grid of 6 by 6, where it hears many copies", checks(floodBounded), func(n *node) {
-		n.floodAtDepths("a grid", 4, func() mesh.Topology { return mesh.Grid(6, 6) })
+		n.floodAtDepths("a grid", 4, func() mesh.Topology { return mesh.Grid(gridSide, gridSide) })
 	}),
 
 	spec.It("lossy-grid", "does so in a grid that loses 30% of its links, anew for each flood", checks(floodBounded), func(n *node) {
-		n.floodAtDepths("a lossy grid", 6, func() mesh.Topology { return mesh.Grid(6, 6).Lossy(n.Random, 0.3) })
+		n.floodAtDepths("a lossy grid", 6, func() mesh.Topology { return mesh.Grid(gridSide, gridSide).Lossy(n.Random, 0.3) })
 	}),
 }
 
@@ -155,7 +156,7 @@ func carry(s scene) types.GomegaMatcher {
 			f := n.startFlood(s)
 			n.spread(f)
 			finding := f.judge()
-			if finding == nil {
+			if n.drawFlood(f, finding != nil); finding == nil {
 				n.floods = append(n.floods, f)
 			}
 			return finding
@@ -236,6 +237,7 @@ func (n *node) floodsDieOut() *spec.Finding {
 		}
 		f := n.floods[active]
 		if n.spread(f); f.judge() != nil {
+			n.drawFlood(f, true)
 			return f.judge()
 		} else if n.Now() > giveUp && f.copies > f.heard {
 			return f.endless()

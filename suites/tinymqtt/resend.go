@@ -35,6 +35,7 @@ func (d *device) probeResending() *resendProbe {
 		probe.finding = &spec.Finding{Expected: fmt.Sprintf("%v again after each of %d losses", m, lossesInARow)}
 		if others := d.since(mark, altered); len(others) > 0 {
 			probe.finding.Observed, probe.changed = "that it came again changed, as "+others[0].String(), true
+			probe.finding.Bytes = d.payloads(m.Message, others[0].Message)
 		} else {
 			probe.finding.Observed = d.describeCopies(m)
 			probe.finding.Hint = fmt.Sprintf("if it waits over %v to resend, raise resend_interval", (d.resendPatience() - d.grace()).Round(time.Second/10))

@@ -198,6 +198,7 @@ func (n *node) judgeAccuracy(read func() offsets) verdict.Measurement {
 	var best *verdict.Measurement
 	for range readings {
 		o := read()
+		n.drawOffset(o.likely)
 		switch {
 		case o.certain.Judge() == verdict.Fail:
 			return o.certain
@@ -258,6 +259,7 @@ func (n *node) expectFreshStamp(holdUp func(delay time.Duration) bool) {
 		if hint == "" && o.likely.Value < -delay.Seconds()/2 {
 			hint = "it may be taking its stamp before it waits for the bus"
 		}
+		n.drawOffset(o.likely)
 		Expect(o.likely).To(spec.BeWithinLimits(hint))
 		return true
 	})

@@ -21,7 +21,8 @@ var backoffSpecs = []spec.Case{
 	spec.It("least-wait", "waits the declared least time on an idle bus", checks(leastWaitKept), func(n *node) {
 		shortest, began := harness.Exactly(harness.Never), n.now()
 		for trial := 0; trial < 40 || trial < 160 && n.now()-began < 10*time.Second; trial++ {
-			if wait, _ := n.firstWait(trial%2 == 1); wait.Mid() < shortest.Mid() {
+			wait, _ := n.firstWait(trial%2 == 1)
+			if n.drawWaits(wait); wait.Mid() < shortest.Mid() {
 				shortest = wait
 			}
 			if shortest.Latest < n.MinBackoff {
@@ -48,7 +49,7 @@ var backoffSpecs = []spec.Case{
 		for _, length := range n.holdLengths() {
 			n.undisturbed(func() bool {
 				starts, r, inTime := n.holdAfterRequest(length)
-				Expect(starts).To(beNone("while the bus is held low"))
+				Expect(starts).To(beNone(n, "while the bus is held low"))
 				return inTime && n.expectAnswerOnceFree(r)
 			})
 		}
@@ -68,7 +69,7 @@ var backoffSpecs = []spec.Case{
 				if n.bench.SeesOnlyBus { // a frame that begins together with the request, and like it, shows only later
 					spared = size - 2
 				}
-				Expect(n.startsDuring(r.sent, size+len(trailer), spared)).To(beNone("during another frame"))
+				Expect(n.startsDuring(r.sent, size+len(trailer), spared)).To(beNone(n, "during another frame"))
 				return n.expectAnswerOnceFree(r)
 			})
 		}
@@ -142,11 +143,12 @@ func atLeast(name string, value harness.Span, least time.Duration) verdict.Measu
 	return verdict.Measurement{Name: name, Value: value.Mid().Seconds(), Uncertainty: value.Uncertainty().Seconds(), Unit: "s", Min: new(least.Seconds())}
 }
 
-func beNone(when string) spec.Matcher[[]harness.Byte] {
+func beNone(n *node, when string) spec.Matcher[[]harness.Byte] {
 	return func(starts []harness.Byte) *spec.Finding {
 		if len(starts) == 0 {
 			return nil
 		}
+		n.drawIntrusion(starts, when)
 		return &spec.Finding{Expected: "no start " + when, Observed: fmt.Sprintf("one at %.6f s", starts[0].Start.Mid().Seconds())}
 	}
 }

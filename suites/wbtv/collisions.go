@@ -46,7 +46,7 @@ var collisionSpecs = []spec.Case{
 			c := n.collide(target, target.middle(), func() bool {
 				rest := n.busy(4*n.MaxBackoff + n.bench.ByteTime(n.CeaseBytes))
 				sent, undisturbed := n.goOn(rest)
-				Expect(n.startsDuring(sent, len(rest), 1+n.hiddenBytes())).To(beNone("while the other sender goes on"))
+				Expect(n.startsDuring(sent, len(rest), 1+n.hiddenBytes())).To(beNone(n, "while the other sender goes on"))
 				return undisturbed
 			})
 			Expect(c).To(beResent(n))
@@ -92,6 +92,7 @@ var collisionSpecs = []spec.Case{
 					if seenBefore && seenAfter {
 						first.add(before)
 						second.add(after)
+						n.drawWaits(before, after)
 					}
 					return seenBefore && seenAfter
 				})
@@ -122,6 +123,7 @@ func ceasesIn(part framePart) func(*node) {
 				if !n.collide(target, target.middle(), nil).request.answered() {
 					n.NotTested("it never resends, so there is no telling whether it noticed (see %s)", frameResent.ID)
 				}
+				n.drawCollision(c)
 				n.Broken(spec.Finding{
 					Expected: "a resend after " + c.String(), Observed: "none, though it resends after one in mid-frame",
 					Hint: "it may count a frame as sent before the last byte has come back",
@@ -149,11 +151,11 @@ func beResent(n *node) spec.Matcher[collision] {
 			return nil
 		}
 		n.sync()
-		observed := "nothing"
+		finding := &spec.Finding{Expected: "the whole frame again after " + c.String(), Observed: "nothing"}
 		if rest := c.bytes[c.index+1:]; len(rest) > 0 {
-			observed = "only " + trace.Quote(values(rest))
+			finding.Observed, finding.Bytes = "only "+trace.Quote(values(rest)), spec.Differing("frame", c.target.wire, values(rest))
 		}
-		return &spec.Finding{Expected: "the whole frame again after " + c.String(), Observed: observed}
+		return finding
 	}
 }
 

@@ -22,6 +22,7 @@ func (n *node) spreadOfWaits(least time.Duration) verdict.Measurement {
 			if overBusyBus {
 				n.NotTested("it does not wait for the bus at all (see %s)", carrierSensed.ID)
 			}
+			n.drawWaits(wait)
 			waits, starts = append(waits, wait), append(starts, n.heard[0].Start)
 		}
 		slices.SortFunc(waits, func(a, b harness.Span) int { return cmp.Compare(a.Mid(), b.Mid()) })

@@ -207,6 +207,7 @@ func (n *node) collide(t target, index int, then func() bool) (c collision) {
 		}
 		return true
 	})
+	n.drawCollision(c)
 	return c
 }
 

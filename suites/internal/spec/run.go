@@ -22,6 +22,8 @@ type Job struct {
 	Seed uint64
 	// Only keeps the cases that one of these selectors names. Empty means all.
 	Only []string
+	// Evidence keeps what the reports show: a trace of every case, its edges and its pictures.
+	Evidence bool
 	// Started and Finished, if set, are told of each case.
 	Started  func(id string)
 	Finished func(verdict.Case)
@@ -54,6 +56,7 @@ type run struct {
 	busy     sync.Mutex
 	bench    *harness.Bench
 	session  Session
+	witness  *witness
 	troubled bool
 	result   Result
 }
@@ -97,6 +100,9 @@ func (r *run) open() (err error) {
 		return errors.New(interrupted)
 	}
 	if r.bench, err = r.Open(r.ctx, r.Seed); err == nil {
+		if r.Evidence {
+			r.witness = newWitness(r.bench, r.Plan.Shared)
+		}
 		r.session = r.Plan.Start(r.bench, r.Device)
 	}
 	return err
@@ -104,7 +110,7 @@ func (r *run) open() (err error) {
 
 func (r *run) try(c Case, result verdict.Case) verdict.Case {
 	t := newTrial(r.Seed, result, c.Requirement.Level)
-	current, t.link = t, r.bench.Link
+	current, t.link, t.witness = t, r.bench.Link, r.witness
 	began := r.bench.Clock.Now()
 	if t.attempt(func() { t.Check(r.ctx.Err()); r.session.Begin(t, r.troubled) }) {
 		t.attempt(func() { c.body(r.session); r.session.End() })
@@ -115,7 +121,9 @@ func (r *run) try(c Case, result verdict.Case) verdict.Case {
 		r.result.EndedEarly = t.result.Message
 	}
 	t.result.BenchSeconds = (r.bench.Clock.Now() - began).Seconds()
-	if r.troubled = !t.result.Verdict.Settled(); r.troubled && t.result.Verdict != verdict.NotTested {
+	if r.troubled = !t.result.Verdict.Settled(); r.witness != nil {
+		r.witness.testify(t, r.session, began)
+	} else if r.troubled && t.result.Verdict != verdict.NotTested {
 		t.result.Trace = t.Trace.Lines()
 	}
 	return t.result
@@ -125,7 +133,7 @@ func (r *run) try(c Case, result verdict.Case) verdict.Case {
 func (r *run) blameNoOne(t *Trial) {
 	t.endsRun = true
 	t.result.Verdict, t.result.Message = verdict.Error, cmp.Or(t.deathCause, t.result.Message)
-	t.result.Expected, t.result.Observed, t.result.Hint = "", "", ""
+	t.result.Expected, t.result.Observed, t.result.Hint, t.bytes = "", "", "", nil
 	for _, earlier := range slices.Backward(r.result.Cases) {
 		if earlier.BenchSeconds == 0 {
 			continue

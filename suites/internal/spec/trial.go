@@ -11,6 +11,7 @@ import (
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/trace"
 	"github.com/wirecert/wirecert/harness/verdict"
+	"github.com/wirecert/wirecert/internal/evidence"
 )
 
 // A Trial is one run of one case. The methods that give a verdict do not return.
@@ -25,6 +26,8 @@ type Trial struct {
 	endsRun    bool
 	deathCause string
 	link       harness.Link
+	bytes      *evidence.Bytes
+	witness    *witness // nil unless the job asks for evidence
 }
 
 // A Finding is a requirement seen broken.
@@ -32,6 +35,8 @@ type Finding struct {
 	Expected, Observed string
 	// Hint names the known slip that this matches.
 	Hint string
+	// Bytes, if set, are shown side by side with their differences marked. [Differing] makes them.
+	Bytes *evidence.Bytes
 }
 
 // stop unwinds a case whose verdict is in.
@@ -71,7 +76,7 @@ func (t *Trial) broken() verdict.Verdict {
 }
 
 func (t *Trial) conclude(v verdict.Verdict, f Finding) {
-	t.result.Expected, t.result.Observed, t.result.Hint = f.Expected, f.Observed, f.Hint
+	t.result.Expected, t.result.Observed, t.result.Hint, t.bytes = f.Expected, f.Observed, f.Hint, f.Bytes
 	message := "expected " + f.Expected + "; observed " + f.Observed
 	if f.Hint != "" {
 		message += "; " + f.Hint
