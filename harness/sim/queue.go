@@ -1,7 +1,7 @@
 package sim
 
 import (
-	"container/heap"
+	"slices"
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
@@ -9,85 +9,65 @@ import (
 
 // queue is virtual time. Timers due at one instant fire in the order in which they were set.
 type queue struct {
-	now    time.Duration
-	timers timerHeap
-	set    uint64
+	now time.Duration
+	// timers has the soonest last. There are few, and most are set for the next edge, so this
+	// is quicker than a heap.
+	timers []*timer
 }
 
 type timer struct {
 	queue *queue
 	fire  func()
 	at    time.Duration
-	order uint64
-	index int // in the heap, or -1
+	set   bool
 }
 
-func (q *queue) newTimer(fire func()) *timer { return &timer{queue: q, fire: fire, index: -1} }
+func (q *queue) newTimer(fire func()) *timer { return &timer{queue: q, fire: fire} }
 
 // next is when the next timer is due.
 func (q *queue) next() time.Duration {
 	if len(q.timers) == 0 {
 		return harness.Never
 	}
-	return q.timers[0].at
+	return q.timers[len(q.timers)-1].at
 }
 
 // step fires the next timer that is due by until. If there is none it moves the clock there.
 func (q *queue) step(until time.Duration) bool {
-	if len(q.timers) == 0 || q.timers[0].at > until {
+	last := len(q.timers) - 1
+	if last < 0 || q.timers[last].at > until {
 		q.now = max(q.now, until)
 		return false
 	}
-	next := heap.Pop(&q.timers).(*timer)
-	q.now = next.at
+	next := q.timers[last]
+	q.timers, q.now, next.set = q.timers[:last], next.at, false
 	next.fire()
 	return true
 }
 
 func (t *timer) schedule(at time.Duration) {
-	at = max(at, t.queue.now)
-	if t.index >= 0 && t.at == at {
+	q := t.queue
+	if at = max(at, q.now); t.set && t.at == at {
 		return
 	}
-	t.queue.set++
-	t.at, t.order = at, t.queue.set
-	if t.index >= 0 {
-		heap.Fix(&t.queue.timers, t.index)
-	} else {
-		heap.Push(&t.queue.timers, t)
+	t.cancel()
+	t.at, t.set = at, true
+	place := len(q.timers)
+	q.timers = append(q.timers, t)
+	for ; place > 0 && q.timers[place-1].at <= at; place-- {
+		q.timers[place], q.timers[place-1] = q.timers[place-1], t
 	}
 }
 
-func (t *timer) pending() bool { return t.index >= 0 }
+func (t *timer) pending() bool { return t.set }
 
 func (t *timer) cancel() {
-	if t.index >= 0 {
-		heap.Remove(&t.queue.timers, t.index)
+	if t.set {
+		t.remove()
 	}
 }
 
-type timerHeap []*timer
-
-func (h timerHeap) Len() int { return len(h) }
-
-func (h timerHeap) Less(i, j int) bool {
-	return h[i].at < h[j].at || h[i].at == h[j].at && h[i].order < h[j].order
-}
-
-func (h timerHeap) Swap(i, j int) {
-	h[i], h[j] = h[j], h[i]
-	h[i].index, h[j].index = i, j
-}
-
-func (h *timerHeap) Push(x any) {
-	t := x.(*timer)
-	t.index = len(*h)
-	*h = append(*h, t)
-}
-
-func (h *timerHeap) Pop() any {
-	last := len(*h) - 1
-	t := (*h)[last]
-	t.index, *h = -1, (*h)[:last]
-	return t
+func (t *timer) remove() {
+	place := slices.Index(t.queue.timers, t)
+	t.queue.timers, t.set = slices.Delete(t.queue.timers, place, place+1), false
 }

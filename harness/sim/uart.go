@@ -16,6 +16,7 @@ type transmitter struct {
 	driver     driver
 	timer      *timer
 	bitTime    float64 // in nanoseconds
+	bitStarts  [12]time.Duration
 	evenParity bool
 	// onByte is told, as each byte starts, when receivers will have read its stop bit.
 	onByte func(end time.Duration)
@@ -30,6 +31,9 @@ type transmitter struct {
 
 func newTransmitter(q *queue, w *wire, baud float64) *transmitter {
 	t := &transmitter{driver: driver{wire: w}, bitTime: float64(time.Second) / baud}
+	for bit := range t.bitStarts {
+		t.bitStarts[bit] = t.after(float64(bit))
+	}
 	t.timer = q.newTimer(t.shift)
 	return t
 }
@@ -51,10 +55,8 @@ func (t *transmitter) shift() {
 		t.load()
 	}
 	level := t.levels >> t.nextBit & 1
-	for t.nextBit < t.length && t.levels>>t.nextBit&1 == level {
-		t.nextBit++
-	}
-	t.timer.schedule(t.after(float64(t.nextBit)))
+	t.nextBit = min(t.length, t.nextBit+bits.TrailingZeros16(t.levels>>t.nextBit^-level))
+	t.timer.schedule(t.start + t.bitStarts[t.nextBit])
 	t.driver.set(level == 1)
 }
 
@@ -120,7 +122,10 @@ func (r *receiver) edge(high bool) {
 	if char, ok := r.decoder.Edge(now, high); ok {
 		r.onChar(char)
 	}
-	if start, end, ok := r.decoder.Pending(); ok && start == now && !high {
+	if high {
+		return
+	}
+	if start, end, ok := r.decoder.Pending(); ok && start == now {
 		r.timer.schedule(end)
 		if r.onStart != nil {
 			r.onStart()

@@ -103,13 +103,17 @@ func escapeEverything(dst, data []byte) []byte {
 func (n *node) encode(m wbtv.Message) []byte { return withSum(m, n.dialect.sum(m)) }
 
 // tag returns letters and digits that no recent message has had.
-func (n *node) tag(size int) string {
-	n.tags++
-	text := make([]byte, size)
-	for i, rest := 0, n.tags; i < size; i, rest = i+1, rest/len(alphabet) {
+func (n *node) tag(size int) string { return string(n.writeTag(make([]byte, size))) }
+
+func (n *node) writeTag(text []byte) []byte {
+	// The step is prime to the alphabet's size, so no tag recurs early. It changes every letter, so
+	// that a search for a checksum does not creep through near misses.
+	const step, period = 100_003, len(alphabet) * len(alphabet) * len(alphabet) * len(alphabet)
+	n.tags = (n.tags + step) % period
+	for i, rest := 0, n.tags; i < len(text); i, rest = i+1, rest/len(alphabet) {
 		text[i] = alphabet[rest%len(alphabet)]
 	}
-	return string(text)
+	return text
 }
 
 // isAwkward is for the bytes that a slip in framing is likely to spoil: that is for other cases to find.
@@ -117,19 +121,38 @@ func isAwkward(b byte) bool { return wbtv.IsControl(b) || strings.IndexByte("\r\
 
 // plain tries tags until the message and its echo have dull checksums, so that a slip with
 // awkward ones fails only the cases that are about them.
+//
+// build must put the tag in once, as it is. Hundreds of tags may be tried, so they are written in place.
 func (n *node) plain(build func(tag string) wbtv.Message) wbtv.Message {
 	const printableTries = 500
+	m := build(strings.Repeat("A", tagSize))
+	slot := firstDifference(m, build(strings.Repeat("B", tagSize)))[:tagSize]
+	answer, isEchoed := echoOf(m), bytes.HasPrefix(m.Channel, []byte(wbtv.EchoChannel))
 	for try := 0; ; try++ {
-		m := build(n.tag(tagSize))
-		dull := func(sum [2]byte) bool {
-			return sum[0] != sum[1] && !slices.ContainsFunc(sum[:], func(b byte) bool {
-				return isAwkward(b) || b < ' ' || b > '~' && try < printableTries
-			})
+		n.writeTag(slot)
+		copy(answer.Channel[len(wbtv.BackChannel):], bytes.TrimPrefix(m.Channel, []byte(wbtv.EchoChannel)))
+		isDull := func(m wbtv.Message) bool {
+			sum := n.dialect.sum(m)
+			isOdd := func(b byte) bool { return b < ' ' || b > '~' && try < printableTries || isAwkward(b) }
+			return sum[0] != sum[1] && !isOdd(sum[0]) && !isOdd(sum[1])
 		}
-		if dull(n.dialect.sum(m)) && dull(n.dialect.sum(echoOf(m))) || try > 4*printableTries {
+		if isDull(m) && (!isEchoed || isDull(answer)) || try > 4*printableTries {
 			return m
 		}
 	}
+}
+
+// firstDifference returns the rest of the channel or segment of a, from where b differs.
+func firstDifference(a, b wbtv.Message) []byte {
+	others := append([][]byte{b.Channel}, b.Segments...)
+	for i, part := range append([][]byte{a.Channel}, a.Segments...) {
+		for at := range part {
+			if part[at] != others[i][at] {
+				return part[at:]
+			}
+		}
+	}
+	panic("a message has no tag in it")
 }
 
 // simple is a new request that any working device answers.

@@ -17,7 +17,10 @@ func (t Topology) join(a, b int) { t[a], t[b] = append(t[a], b), append(t[b], a)
 // Grid has each node hear those beside, above and below it. The nodes are numbered row by row.
 func Grid(width, height int) Topology {
 	t := make(Topology, width*height)
+	const mostHearers = 4
+	room := make([]int, mostHearers*len(t))
 	for i := range t {
+		t[i] = room[mostHearers*i:][:0:mostHearers]
 		if i%width > 0 {
 			t.join(i, i-1)
 		}
@@ -51,7 +54,7 @@ func (t Topology) Lossy(random *rand.Rand, share float64) Topology {
 func (t Topology) Hops(origin int, deadEnds ...int) []int {
 	hops := slices.Repeat([]int{Unreachable}, len(t))
 	hops[origin] = 0
-	for queue := []int{origin}; len(queue) > 0; queue = queue[1:] {
+	for queue := append(make([]int, 0, len(t)), origin); len(queue) > 0; queue = queue[1:] {
 		for _, next := range t[queue[0]] {
 			if hops[next] != Unreachable {
 				continue
