@@ -80,5 +80,6 @@ func (n *node) audit(f slipline.Frame, m spserial.Message, taker *slipline.Expec
 	}
 	if finding := n.judgeSum(f); finding != nil {
 		n.wrongSum.Note(f, finding.Expected, fmt.Sprintf("its checksum is 0x%04X", field(f.Data, checksumAt)), finding.Hint)
+		n.wrongSum.Compare(finding.Bytes)
 	}
 }

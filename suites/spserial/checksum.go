@@ -3,6 +3,7 @@ package spserial
 import (
 	"encoding/binary"
 	"fmt"
+	"slices"
 
 	. "github.com/onsi/gomega"
 	"github.com/onsi/gomega/types"
@@ -109,5 +110,6 @@ func (n *node) judgeSum(f slipline.Frame) *spec.Finding {
 		Expected: fmt.Sprintf("the checksum 0x%04X", n.dialect.sum(f.Data)),
 		Observed: fmt.Sprintf("0x%04X, in %s", field(f.Data, checksumAt), trace.Quote(f.Wire)),
 		Hint:     sumSlipOf(f.Data),
+		Bytes:    spec.Differing("frame", bare(n.dialect.seal(slices.Clone(f.Data))), f.Wire),
 	}
 }

@@ -185,7 +185,10 @@ func answerEscaped(what string, c call) types.GomegaMatcher {
 	return spec.Matcher[*node](func(n *node) *spec.Finding {
 		f, finding := n.put(what, c, "")
 		if finding == nil && !bytes.HasPrefix(f.Wire, slip.AppendEscaped(nil, f.Data)) {
-			return &spec.Finding{Expected: "every END and ESC escaped in the answer to " + what, Observed: fmt.Sprintf("% x", f.Wire)}
+			return &spec.Finding{
+				Expected: "every END and ESC escaped in the answer to " + what, Observed: fmt.Sprintf("% x", f.Wire),
+				Bytes: spec.Differing("frame", bare(f.Data), f.Wire),
+			}
 		}
 		return finding
 	})

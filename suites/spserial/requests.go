@@ -146,7 +146,10 @@ func (n *node) awaitCopies(r request, count int, after string) *spec.Finding {
 	first := r.copies.Frames[0]
 	for _, again := range r.copies.Frames {
 		if !bytes.Equal(again.Data, first.Data) {
-			return &spec.Finding{Expected: "the same request again, " + trace.Quote(first.Wire), Observed: trace.Quote(again.Wire), Hint: "a resend keeps its ID"}
+			return &spec.Finding{
+				Expected: "the same request again, " + trace.Quote(first.Wire), Observed: trace.Quote(again.Wire), Hint: "a resend keeps its ID",
+				Bytes: spec.Differing("frame", first.Wire, again.Wire),
+			}
 		}
 	}
 	return nil

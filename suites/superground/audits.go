@@ -82,6 +82,7 @@ func (n *node) audit(f slipline.Frame, m superground.Message, own bool) {
 	}
 	if hash := n.dialect.hash(f.Data); hash != n.dialect.Hash(m.Body) {
 		r.wrongHash.Note(f, fmt.Sprintf("the hash %08X", n.dialect.Hash(m.Body)), fmt.Sprintf("its hash is %08X", hash), "")
+		r.wrongHash.Compare(n.againstMessage(m, f))
 	}
 	seed := seedOf(m.Body, n.dialect.hash(f.Data))
 	r.seed, r.seedsDiffer = seed, r.seedsDiffer || r.originated > 0 && seed != r.seed

@@ -131,7 +131,11 @@ func (n *node) take(s step) (answer *slipline.Expectation, finding *spec.Finding
 		}
 		got := e.Expect[i].Frames[0]
 		if expected := judge(n, s.m, got.Data); expected != "" {
-			return answer, &spec.Finding{Expected: expected + " after " + s.what + ", " + trace.Quote(e.Wire), Observed: trace.Quote(got.Wire), Hint: s.hint}
+			finding = &spec.Finding{Expected: expected + " after " + s.what + ", " + trace.Quote(e.Wire), Observed: trace.Quote(got.Wire), Hint: s.hint}
+			if e.Expect[i] == relay {
+				finding.Bytes = n.againstMessage(atDepth(s.m.Depth-1, s.m), got)
+			}
+			return answer, finding
 		}
 	}
 	return answer, nil

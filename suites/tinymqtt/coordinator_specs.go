@@ -113,6 +113,7 @@ func answer(request tinymqtt.Message) types.GomegaMatcher {
 			finding.Observed = fmt.Sprintf("none in %d tries, though it answers the marker that follows", e.sent)
 		case got.NodeID != want.NodeID:
 			finding.Observed, finding.Hint = got.String(), "node_id is the node's address less one"
+			finding.Bytes = d.payloads(want, got.Message)
 		case e.missed > 0:
 			finding.Observed, finding.Hint = fmt.Sprintf("one only after %d tries", e.sent), "if it is just slow, raise timing.reply"
 			if d.bench.Grace > 0 && d.answeredEvery(request, mark, e.sent) {

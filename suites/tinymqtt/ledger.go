@@ -123,6 +123,7 @@ func (d *device) take(f tinymqtt.Frame, wire []byte, start harness.Span) {
 		note += "; the rig drops it"
 	}
 	d.Trace.Add(start.Latest, trace.FromDevice, wire, m.String()+note)
+	d.drawCopy(m, outcome)
 	if !outcome.lost {
 		m.arrived = true
 		d.acknowledge(m, outcome)

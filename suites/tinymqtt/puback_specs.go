@@ -105,7 +105,7 @@ func (d *device) pubackFor(p publication) *spec.Finding {
 		return finding
 	}
 	got := others[max(0, slices.IndexFunc(others, p.isPuback))]
-	if finding.Observed = got.String(); d.Role == Node && got.NodeID == p.NodeID {
+	if finding.Observed, finding.Bytes = got.String(), d.payloads(want, got.Message); d.Role == Node && got.NodeID == p.NodeID {
 		finding.Hint = "a node puts its own node_id in a PUBACK, not the publisher's"
 	}
 	return finding

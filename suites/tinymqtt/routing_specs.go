@@ -64,8 +64,11 @@ var routingSpecs = []spec.Case{
 			}
 			compared++
 			if got.NodeID != p.NodeID || got.Topic != p.Topic || got.Value != p.Value {
+				want := got.Message
+				want.NodeID, want.Topic, want.Value = p.NodeID, p.Topic, p.Value
 				d.Broken(spec.Finding{
 					Expected: fmt.Sprintf("node_id=%d topic=%d value=%d", p.NodeID, p.Topic, p.Value), Observed: got.String(), Hint: contentHint(p, got),
+					Bytes: d.payloads(want, got.Message),
 				})
 			}
 		}

@@ -149,6 +149,6 @@ func beIntact(n *node, m wbtv.Message) spec.Matcher[*heard] {
 		if h.usable {
 			return nil
 		}
-		return &spec.Finding{Expected: n.describeAnswer(m), Observed: trace.Quote(h.wire)}
+		return &spec.Finding{Expected: n.describeAnswer(m), Observed: trace.Quote(h.wire), Bytes: n.againstAnswer(m, h.wire)}
 	}
 }

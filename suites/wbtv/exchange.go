@@ -172,6 +172,9 @@ func (n *node) playOnce(e exchange) (finding *spec.Finding, undisturbed bool) {
 	switch {
 	case wrong != nil:
 		finding.Observed = "the answer " + trace.Quote(wrong.wire)
+		if missing() >= 0 {
+			finding.Bytes = n.againstAnswer(wanted[missing()].message, wrong.wire)
+		}
 	case missing() >= 0:
 		finding.Observed = "no answer, though it answers the marker that follows"
 		return finding, !excused

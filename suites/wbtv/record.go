@@ -157,6 +157,7 @@ func (n *node) auditChecksum(h heard) {
 	finding := spec.Finding{
 		Expected: fmt.Sprintf("the checksum % x", h.message.Checksum().Bytes(n.Order)),
 		Observed: fmt.Sprintf("% x, in %s", h.sum, trace.Quote(h.wire)),
+		Bytes:    spec.Differing("frame", wbtv.AppendFrame(nil, h.message, n.Order), h.wire),
 	}
 	if slip != "" {
 		finding.Hint = "that is what comes out when " + slip
