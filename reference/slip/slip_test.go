@@ -73,3 +73,36 @@ func FuzzDecoder(f *testing.F) {
 		}
 	})
 }
+
+// roundTrip returns a function that takes a frame to the wire and back, and the size on the wire.
+func roundTrip(t testing.TB) (func(), int) {
+	data, d := bytes.Repeat([]byte("data\xC0more\xDB"), 20), &Decoder{Limit: 200}
+	var wire, got []byte
+	once := func() {
+		wire = AppendFrame(wire[:0], data)
+		for _, b := range wire {
+			got, _ = d.Feed(b)
+		}
+		if !bytes.Equal(got, data) {
+			t.Fatalf("got %q", got)
+		}
+	}
+	once()
+	return once, len(wire)
+}
+
+func TestTheCodecDoesNotAllocate(t *testing.T) {
+	once, _ := roundTrip(t)
+	if allocations := testing.AllocsPerRun(10, once); allocations != 0 {
+		t.Errorf("%v allocations", allocations)
+	}
+}
+
+func BenchmarkRoundTrip(b *testing.B) {
+	once, size := roundTrip(b)
+	b.SetBytes(int64(size))
+	b.ReportAllocs()
+	for b.Loop() {
+		once()
+	}
+}

@@ -133,12 +133,35 @@ func FuzzNode(f *testing.F) {
 	})
 }
 
-func BenchmarkDecoder(b *testing.B) {
-	wire, d := frame(1, spserial.Pair, string(bytes.Repeat([]byte("payload\xC0"), 60))), spserial.NewDecoder(512)
+func FuzzDecoder(f *testing.F) {
+	f.Add(append(frame(2, spserial.Req, "\x80\x00\x00\x01hi"), frame(6, spserial.Pair, "\xC0")...))
+	f.Fuzz(func(t *testing.T, wire []byte) {
+		const limit = 32
+		d := spserial.NewDecoder(limit)
+		for _, b := range wire {
+			m, complete, err := d.Feed(b)
+			if !complete {
+				continue
+			}
+			sound := frame(m.Subport, m.Type, string(m.Payload))
+			if again, flaw := redo(limit, sound); err != nil || flaw != nil || !bytes.Equal(again, sound) {
+				t.Errorf("%+v, %v came back as %x, %v", m, err, again, flaw)
+			}
+		}
+	})
+}
+
+func BenchmarkRoundTrip(b *testing.B) {
+	m := spserial.Message{Subport: 1, Type: spserial.Pair, Payload: bytes.Repeat([]byte("payload\xC0"), 60)}
+	wire, d := frame(m.Subport, m.Type, string(m.Payload)), spserial.NewDecoder(512)
 	b.SetBytes(int64(len(wire)))
+	b.ReportAllocs()
 	for b.Loop() {
+		wire, _ = spserial.AppendFrame(wire[:0], m)
 		for _, value := range wire {
-			_, _, _ = d.Feed(value)
+			if _, _, err := d.Feed(value); err != nil {
+				b.Fatal(err)
+			}
 		}
 	}
 }

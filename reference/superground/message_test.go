@@ -102,3 +102,54 @@ func FuzzNode(f *testing.F) {
 		}
 	})
 }
+
+func FuzzParse(f *testing.F) {
+	f.Add(pack(f, superground.Layout{}, superground.Message{Source: 2, Depth: 3, Flags: 8, Body: []byte("?hi")}), false, false, uint32(0))
+	f.Fuzz(func(t *testing.T, datagram []byte, littleEndian, lsbFirst bool, seed uint32) {
+		layout := superground.Layout{LittleEndian: littleEndian, LSBFirst: lsbFirst, HashSeed: seed}
+		m, err := layout.Parse(datagram)
+		if len(m.Body) > superground.MaxBody {
+			return
+		}
+		// Whatever could be read makes a sound datagram, which is the same one only if that was sound.
+		again := pack(t, layout, m)
+		if _, flaw := layout.Parse(again); flaw != nil || bytes.Equal(again, datagram) != (err == nil) {
+			t.Errorf("%x gave %v, and came back as %x, %v", datagram, err, again, flaw)
+		}
+	})
+}
+
+// roundTrip returns a function that takes a message to the wire and back, and the size on the wire.
+func roundTrip(t testing.TB) (func(), int) {
+	m := superground.Message{Destination: 1, Source: 2, Depth: 3, Flags: 8, ID: 4, Body: bytes.Repeat([]byte("body\xC0"), 40)}
+	layout, decoder := superground.Layout{}, slip.Decoder{Limit: 256}
+	var datagram, wire, frame []byte
+	once := func() {
+		datagram, _ = layout.AppendDatagram(datagram[:0], m)
+		wire = slip.AppendFrame(wire[:0], datagram)
+		for _, b := range wire {
+			frame, _ = decoder.Feed(b)
+		}
+		if got, err := layout.Parse(frame); err != nil || !bytes.Equal(got.Body, m.Body) {
+			t.Fatalf("got %v, %v", got, err)
+		}
+	}
+	once()
+	return once, len(wire)
+}
+
+func TestTheCodecDoesNotAllocate(t *testing.T) {
+	once, _ := roundTrip(t)
+	if allocations := testing.AllocsPerRun(10, once); allocations != 0 {
+		t.Errorf("%v allocations", allocations)
+	}
+}
+
+func BenchmarkRoundTrip(b *testing.B) {
+	once, size := roundTrip(b)
+	b.SetBytes(int64(size))
+	b.ReportAllocs()
+	for b.Loop() {
+		once()
+	}
+}
