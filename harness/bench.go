@@ -29,6 +29,8 @@ type Bench struct {
 	Link     Link
 	Scope    Scope
 	Injector Injector
+	// Network takes the place of Link, and of the baud rate, for a device that talks through sockets.
+	Network *Network
 
 	// Join puts another node on the device's bus until leave is called.
 	Join func(Machine) (leave func())

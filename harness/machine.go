@@ -29,6 +29,8 @@ type Board struct {
 	BaudError float64
 	// EvenParity adds a parity bit to the bytes that it sends.
 	EvenParity bool
+	// Service takes the place of all the above for a device that talks through sockets.
+	Service Service
 }
 
 // Boot is what a machine is told as it starts.

@@ -17,21 +17,24 @@ const (
 // A Device is the part of a device file that every protocol shares.
 type Device struct {
 	Name string
+	// Role is the one that it plays in its protocol. The file's reader sets it.
+	Role string
 	// Dir is the file's folder, where its commands run.
 	Dir  string
 	Link Link
 	// Boot is the longest that the device takes to come up, and Reply to start answering.
 	Boot, Reply time.Duration
-	// ResetCommand and ResetDTR are the ways to reset a device on a port.
+	// ResetCommand and ResetDTR are the ways to reset a device on a port or an address.
 	ResetCommand []string
 	ResetDTR     bool
 	// KnownFailures gives the maker's remark for a requirement ID.
 	KnownFailures map[string]string
 }
 
-// A Link is how the device is reached. Just one of Port, Command, Firmware and Reference is set.
+// A Link is how the device is reached. Just one of Port, Address, Command, Firmware and Reference is set.
 type Link struct {
 	Port      string
+	Address   string
 	Command   []string
 	Firmware  *Firmware
 	Reference bool
@@ -44,6 +47,10 @@ type Link struct {
 
 // Device reads the shared sections. requirementIDs are the keys that [known_failures] may have.
 func (f *File) Device(requirementIDs []string) Device {
+	return f.device(requirementIDs, (*Device).readLink)
+}
+
+func (f *File) device(requirementIDs []string, readLink func(*Device, *Table)) Device {
 	timing := f.Section("timing")
 	d := Device{
 		Name:  f.String("name", strings.TrimSuffix(filepath.Base(f.name), filepath.Ext(f.name))),
@@ -55,7 +62,7 @@ func (f *File) Device(requirementIDs []string) Device {
 	if strings.TrimSpace(d.Name) == "" || len(d.Name) > longestName {
 		f.Problem("name", "write a name of 1 to %d bytes", longestName)
 	}
-	d.readLink(f.Section("link"))
+	readLink(&d, f.Section("link"))
 	d.readReset(f.Section("reset"))
 	d.readKnownFailures(f.Section("known_failures"), requirementIDs)
 	return d
@@ -74,20 +81,14 @@ func (d *Device) readLink(t *Table) {
 	} else if t.Has("uart") {
 		link.UART = new(t.Bool("uart", true))
 	}
-	ways := slices.DeleteFunc([]string{"port", "command", "reference", "firmware", "address"}, func(key string) bool {
-		return !t.Has(key) || t.values[key] == false
-	})
 	const advice = `write one of port = "/dev/ttyUSB0", command = ["./node", "{port}"], firmware = "node.elf" and reference = true under [link]`
-	switch {
-	case len(ways) == 0:
-		t.Problem("", "nothing says how to reach the device: %s", advice)
-	case len(ways) > 1:
-		t.Problem(ways[1], "a device has one link, but this one has %s: keep one", strings.Join(ways, " and "))
-	case ways[0] == "address":
-		t.Problem(ways[0], "this version of wirecert has no bench for that kind of link: %s", advice)
+	switch way := chosenWay(t, advice); {
+	case way == "":
+	case way == "address":
+		t.Problem(way, "a serial protocol has no bench for that kind of link: %s", advice)
 	case t.values["port"] == "" || t.values["port"] == false:
 		t.Problem("port", `write a path such as "/dev/ttyUSB0", or "tcp://host:port"`)
-	case link.Command != nil && !slices.ContainsFunc(link.Command, func(word string) bool { return strings.Contains(word, "{port}") }):
+	case link.Command != nil && !mentions(link.Command, "{port}"):
 		t.Problem("command", `the program is never told where to talk: put "{port}" in an argument, and it becomes the path of a pty`)
 	}
 	for _, key := range []string{"uart", "latency"} {
@@ -97,6 +98,26 @@ func (d *Device) readLink(t *Table) {
 	}
 	link.Port = d.resolvePort(t, link.Port)
 	d.Link = link
+}
+
+// chosenWay is the key that says how the device is reached, or is empty if there is not just one.
+func chosenWay(t *Table, advice string) string {
+	ways := slices.DeleteFunc([]string{"port", "command", "reference", "firmware", "address"}, func(key string) bool {
+		return !t.Has(key) || t.values[key] == false
+	})
+	switch len(ways) {
+	case 0:
+		t.Problem("", "nothing says how to reach the device: %s", advice)
+	case 1:
+		return ways[0]
+	default:
+		t.Problem(ways[1], "a device has one link, but this one has %s: keep one", strings.Join(ways, " and "))
+	}
+	return ""
+}
+
+func mentions(command []string, placeholder string) bool {
+	return slices.ContainsFunc(command, func(word string) bool { return strings.Contains(word, placeholder) })
 }
 
 func (d *Device) resolvePort(t *Table, port string) string {
@@ -120,7 +141,7 @@ func (d *Device) readReset(t *Table) {
 		t.Problem("dtr", "there are two ways to reset here: keep command or dtr")
 	case (d.ResetCommand != nil || d.ResetDTR) && (d.Link.Command != nil || d.Link.Firmware != nil || d.Link.Reference):
 		t.Problem("", "the rig resets this device by starting it again: leave [reset] out")
-	case d.ResetDTR && strings.HasPrefix(d.Link.Port, "tcp://"):
+	case d.ResetDTR && (strings.HasPrefix(d.Link.Port, "tcp://") || d.Link.Address != ""):
 		t.Problem("dtr", `a TCP link has no DTR line: write command = ["…"] instead`)
 	}
 }

@@ -33,6 +33,7 @@ type File struct {
 	text     []byte
 	offsets  map[string]uint32 // of each key, by its path
 	problems []problem
+	secrets  []string
 }
 
 type problem struct {
@@ -71,6 +72,7 @@ func Parse(name string, text []byte) (*File, error) {
 	if err := toml.Unmarshal(text, &f.values); err != nil {
 		return nil, f.syntaxError(err)
 	}
+	f.findSecrets(f.values)
 	var parser unstable.Parser
 	parser.Reset(text)
 	var section []string
@@ -86,6 +88,10 @@ func Parse(name string, text []byte) (*File, error) {
 
 func (f *File) syntaxError(err error) error {
 	reason := trace.Printable(strings.TrimPrefix(err.Error(), "toml: "))
+	guarded := secretKey.Match(f.text)
+	if guarded && !strings.Contains(reason, "already") { // the rest quote the value, or a piece of it
+		reason = "the line is not shown, as the file may hold a password"
+	}
 	decodeError, ok := errors.AsType[*toml.DecodeError](err)
 	if !ok {
 		return fmt.Errorf("%s: not valid TOML: %s", f.name, reason)
@@ -100,6 +106,9 @@ func (f *File) syntaxError(err error) error {
 		advice = `; a backslash inside "…" starts an escape, so write '…' or double it`
 	} else if bytes.Contains(f.text, []byte{0}) || !bytes.Equal(line, bytes.ToValidUTF8(line, nil)) {
 		advice = "; save the file as UTF-8"
+	}
+	if guarded {
+		return fmt.Errorf("%s:%d: not valid TOML: %s%s", f.name, row, reason, advice)
 	}
 	return fmt.Errorf("%s:%d: not valid TOML at `%s`: %s%s", f.name, row, trace.Printable(string(line[:min(len(line), 80)])), reason, advice)
 }
@@ -129,8 +138,8 @@ func (f *File) lineOf(path []string) int {
 	return 1
 }
 
-// Values is the whole file as it was read.
-func (f *File) Values() map[string]any { return f.values }
+// Values is the whole file as it was read, without its secrets.
+func (f *File) Values() map[string]any { return f.withoutSecrets(f.values).(map[string]any) }
 
 // Err returns the problems noted so far, one to a line.
 func (f *File) Err() error {

@@ -48,7 +48,11 @@ func (t *Table) Problem(key, format string, args ...any) {
 }
 
 func (t *Table) wrong(key, want string) {
-	t.Problem(key, "%s is wrong here: write %s", describe(t.values[key]), want)
+	value := describe(t.file.withoutSecrets(t.values[key]))
+	if isSecretKey(key) {
+		value = "the value"
+	}
+	t.Problem(key, "%s is wrong here: write %s", value, want)
 }
 
 // Section returns the table under key, whether the file has it or not.

@@ -2,10 +2,12 @@ package certify
 
 import (
 	"context"
+	"slices"
 
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/devicefile"
 	"github.com/wirecert/wirecert/harness/firmware"
+	"github.com/wirecert/wirecert/harness/network"
 	"github.com/wirecert/wirecert/harness/serial"
 	"github.com/wirecert/wirecert/harness/sim"
 	"github.com/wirecert/wirecert/reports"
@@ -49,5 +51,14 @@ func (s *Subject) firmwareBench(file *devicefile.File) bench {
 func (s *Subject) serialBench() bench {
 	return bench{kind: "serial", open: func(ctx context.Context, _ uint64) (*harness.Bench, error) {
 		return serial.Open(ctx, s.Device, s.plan.Shared)
+	}}
+}
+
+// Calls reports whether the subject is a network device that connects, and does not listen.
+func (s *Subject) Calls() bool { return slices.Contains(s.Protocol.CallingRoles, s.Role) }
+
+func (s *Subject) networkBench() bench {
+	return bench{kind: "network", open: func(ctx context.Context, seed uint64) (*harness.Bench, error) {
+		return network.Open(ctx, network.Config{Device: s.Device, BuiltIn: s.Board.Service, DeviceCalls: s.Calls(), Seed: seed})
 	}}
 }

@@ -80,9 +80,13 @@ func read(path string, file *devicefile.File, standIn *fixtures.Choice) (*Subjec
 		return nil, file.Err()
 	}
 	suite := protocol.Suite
+	readDevice := file.Device
+	if protocol.Network {
+		readDevice = file.NetworkDevice
+	}
 	s := &Subject{
-		Path: path, Protocol: protocol, values: file.Values(),
-		Role: file.Choice("role", suite.Roles[0], suite.Roles...), Device: file.Device(suite.RequirementIDs()),
+		Path: path, Protocol: protocol,
+		Role: file.Choice("role", suite.Roles[0], suite.Roles...), Device: readDevice(suite.RequirementIDs()),
 	}
 	link := file.Section("link")
 	choice := fixtures.Choice{Fault: link.Choice("fault", "", FaultNames(protocol)...)}
@@ -92,6 +96,7 @@ func read(path string, file *devicefile.File, standIn *fixtures.Choice) (*Subjec
 			s.Role = protocol.DefaultRole(standIn.Fault)
 		}
 	}
+	s.Device.Role = s.Role
 	if link.Has("fault") && !s.Device.Link.Reference {
 		link.Problem("fault", "only the built-in device can be given a fault: write reference = true as the link")
 	}
@@ -111,6 +116,10 @@ func read(path string, file *devicefile.File, standIn *fixtures.Choice) (*Subjec
 		s.plan = protocol.Plan(file, s.Device)
 		s.bench = s.serialBench()
 	}
+	if protocol.Network {
+		s.bench = s.networkBench()
+	}
+	s.values = file.Values()
 	if uart := s.Device.Link.UART; uart != nil && !*uart {
 		s.plan.Restrictions = append(s.plan.Restrictions, "declares that no UART carries its link, so its baud rate is not judged")
 	}
