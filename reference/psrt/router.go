@@ -1,0 +1,100 @@
+package psrt
+
+import (
+	"sync"
+	"sync/atomic"
+)
+
+// session is a login that is live.
+type session struct {
+	id      uint64
+	account *account
+	filters map[string]struct{}    // touched only by the control socket's goroutine
+	outbox  atomic.Pointer[outbox] // nil while there is no data socket; messages are then not kept
+}
+
+// router holds the subscriptions. Its lock is taken for one filter or message at a time, and never
+// across I/O.
+type router struct {
+	mu      sync.RWMutex
+	root    node
+	stopped bool
+}
+
+func (r *router) subscribe(s *session, filter string) {
+	if _, has := s.filters[filter]; has {
+		return
+	}
+	s.filters[filter] = struct{}{}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.root.add(filter, s)
+}
+
+func (r *router) unsubscribe(s *session, filter string) {
+	if _, has := s.filters[filter]; !has {
+		return
+	}
+	delete(s.filters, filter)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.root.remove(filter, s)
+}
+
+// stop returns once every message that will ever be accepted is in its queues.
+func (r *router) stop() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.stopped = true
+}
+
+// publisher is one goroutine's way into the router. It queues messages, and sends them on only when
+// it is flushed, so that those which arrived in one read leave in one write.
+type publisher struct {
+	router   *router
+	audience audience
+	unsent   []*outbox
+}
+
+func (p *publisher) hasAudience(topic []byte) bool {
+	p.router.mu.RLock()
+	defer p.router.mu.RUnlock()
+	p.audience.find(&p.router.root, topic)
+	return len(p.audience.sessions) > 0
+}
+
+// publish queues the push for the topic's subscribers. shared is the block that holds it, if any.
+func (p *publisher) publish(topic, push []byte, shared *block) Status {
+	p.router.mu.RLock()
+	defer p.router.mu.RUnlock()
+	if p.router.stopped {
+		return StatusError
+	}
+	p.audience.find(&p.router.root, topic)
+	for _, s := range p.audience.sessions {
+		if out := s.outbox.Load(); out != nil && out.put(push, shared) {
+			p.unsent = append(p.unsent, out)
+		}
+	}
+	return StatusOK
+}
+
+// publishMessage is publish for a message that did not arrive in the form of a push.
+func (p *publisher) publishMessage(m Message) Status {
+	b := newBlock(publishHeader + len(m.Topic) + 1 + len(m.Payload))
+	defer b.release()
+	b.bytes = AppendPublish(b.bytes, m.Topic, m.Payload)
+	topic := b.bytes[publishHeader:][:len(m.Topic)]
+	if len(b.bytes) <= bufferSize {
+		return p.publish(topic, b.bytes, nil)
+	}
+	return p.publish(topic, b.bytes, b)
+}
+
+func (p *publisher) flush() {
+	for _, out := range p.unsent {
+		out.wake()
+	}
+	clear(p.unsent)
+	p.unsent = p.unsent[:0]
+}
