@@ -27,7 +27,7 @@ func (p *Port) ReadWaiting(data []byte) (int, error) { return p.bench.conn.read(
 
 // Send returns once the kernel has taken data.
 func (p *Port) Send(data []byte) error {
-	return p.bench.conn.write(data, timeToWrite(len(data), p.bench.device.Link.Baud))
+	return p.bench.conn.write(p.bench.ctx, data, timeToWrite(len(data), p.bench.device.Link.Baud))
 }
 
 // ResetDevice runs the device file's reset command or, if it has none, pulses DTR.

@@ -7,12 +7,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/devicefile"
 	"github.com/wirecert/wirecert/harness/internal/hostclock"
 	"github.com/wirecert/wirecert/harness/internal/program"
+	"github.com/wirecert/wirecert/harness/internal/tcplink"
 )
 
 const (
@@ -43,10 +45,15 @@ func Open(ctx context.Context, device devicefile.Device, shared bool) (*harness.
 	}
 	b := &bench{device: device}
 	b.link = &link{ctx: ctx, facts: out, Clock: hostclock.New(local && !out.HasUART), shared: shared, isTheWire: shared && config.Command != nil, open: b.open}
-	if err := b.reconnect(); err != nil {
+	release, err := claim(ctx, config.Port)
+	if err != nil {
 		return nil, err
 	}
-	out.Clock, out.Link, out.Close = b.Clock, b.link, b.disconnect
+	out.Clock, out.Link = b.Clock, b.link
+	out.Close = func() error { defer release(); return b.disconnect() }
+	if err := b.reconnect(); err != nil {
+		return nil, errors.Join(err, out.Close())
+	}
 	switch {
 	case config.Command != nil:
 		out.Reset = b.reconnect
@@ -58,18 +65,27 @@ func Open(ctx context.Context, device devicefile.Device, shared bool) (*harness.
 	return out, nil
 }
 
+// claim is to a TCP link what its lock is to a serial port.
+func claim(ctx context.Context, port string) (release func(), err error) {
+	if address, isTCP := strings.CutPrefix(port, "tcp://"); isTCP {
+		return tcplink.Claim(ctx, address)
+	}
+	return func() {}, nil
+}
+
 func (b *bench) open() (conn, error) {
 	if b.device.Link.Command != nil {
 		return startProgram(b.device.Dir, b.device.Link.Command)
 	}
-	return connect(b.ctx, b.device.Link.Port, b.device.Link.Baud)
+	return connect(b.ctx, b.device.Link.Port, b.device.Link.Baud, b.facts.Latency)
 }
 
 func (b *bench) resetBy(reset func() error) error {
 	if err := reset(); err != nil {
 		return err
 	}
-	b.reopenUntil = b.Now() + b.device.Boot + reopenLimit
+	b.bootedBy = b.Now() + b.device.Boot
+	b.reopenUntil, b.heardSinceReset = b.bootedBy+reopenLimit, false
 	return b.discardInput()
 }
 

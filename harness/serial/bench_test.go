@@ -182,7 +182,7 @@ func TestAWriteThatNoOneReadsHasALimit(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if err := port.write(make([]byte, 1<<20), 100*time.Millisecond); !errors.Is(err, os.ErrDeadlineExceeded) {
+	if err := port.write(t.Context(), make([]byte, 1<<20), 100*time.Millisecond); !errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Errorf("got %v", err)
 	}
 	if err := port.Close(); err != nil {

@@ -5,15 +5,18 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"strings"
 	"time"
+
+	"github.com/wirecert/wirecert/harness/internal/tcplink"
 )
 
 const (
-	dialLimit  = 5 * time.Second
 	writeLimit = 5 * time.Second // beyond the time on the wire
+	// writeTurn is one wait of a blocked write. Its limit is counted in turns, so that a stall of the
+	// host, however long, uses up only one.
+	writeTurn = 100 * time.Millisecond
 )
 
 // timeToWrite is how long the other end has to take size bytes.
@@ -26,7 +29,7 @@ type conn interface {
 	// read returns no bytes and no error if none came within wait.
 	read(p []byte, wait time.Duration) (int, error)
 	// write returns os.ErrDeadlineExceeded if the other end has not taken p within limit.
-	write(p []byte, limit time.Duration) error
+	write(ctx context.Context, p []byte, limit time.Duration) error
 	Close() error
 }
 
@@ -52,21 +55,29 @@ func (c deadlineConn) read(p []byte, wait time.Duration) (int, error) {
 	return n, err
 }
 
-func (c deadlineConn) write(p []byte, limit time.Duration) error {
-	if err := c.SetWriteDeadline(time.Now().Add(limit)); err != nil {
-		return err
+func (c deadlineConn) write(ctx context.Context, p []byte, limit time.Duration) error {
+	for ; limit > 0; limit -= writeTurn {
+		if err := c.SetWriteDeadline(time.Now().Add(writeTurn)); err != nil {
+			return err
+		}
+		n, err := c.Write(p)
+		if p = p[n:]; !errors.Is(err, os.ErrDeadlineExceeded) {
+			return err
+		}
+		if err := ctx.Err(); err != nil {
+			return err
+		}
 	}
-	_, err := c.Write(p)
-	return err
+	return os.ErrDeadlineExceeded
 }
 
 // connect opens a serial port, a pty or "tcp://host:port".
-func connect(ctx context.Context, port string, baud int) (conn, error) {
+func connect(ctx context.Context, port string, baud int, latency time.Duration) (conn, error) {
 	address, isTCP := strings.CutPrefix(port, "tcp://")
 	if !isTCP {
 		return openPort(port, baud)
 	}
-	socket, err := (&net.Dialer{Timeout: dialLimit}).DialContext(ctx, "tcp", address)
+	socket, err := tcplink.Dialer(latency).DialContext(ctx, "tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("cannot connect to %s: %w", port, err)
 	}

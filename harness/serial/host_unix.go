@@ -28,7 +28,10 @@ func lockPort(path string) (io.Closer, error) {
 	}
 	lock, err := os.OpenFile(path, os.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
 	if err == nil {
-		if err = unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
+		if err = unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); err == nil && isExclusive(int(lock.Fd())) {
+			err = unix.EBUSY
+		}
+		if err != nil {
 			_ = lock.Close()
 		}
 	}
@@ -43,11 +46,16 @@ func lockPort(path string) (io.Closer, error) {
 	return lock, nil
 }
 
-// keepFromChildren makes up for the library, which leaves its descriptor open across exec, so that
-// a reset command would hold the port.
-func keepFromChildren(port bugst.Port) {
-	if handle := reflect.Indirect(reflect.ValueOf(port)).FieldByName("handle"); handle.CanInt() {
-		unix.CloseOnExec(int(handle.Int()))
+// tidyUpAfterLibrary closes the port's descriptor on exec, or a reset command would hold the port. It
+// also leaves a pty to lockPort alone: the library's lock on one outlives a rig that is killed.
+func tidyUpAfterLibrary(port bugst.Port, isPty bool) {
+	handle := reflect.Indirect(reflect.ValueOf(port)).FieldByName("handle")
+	if !handle.CanInt() {
+		return
+	}
+	unix.CloseOnExec(int(handle.Int()))
+	if isPty {
+		_ = unix.IoctlSetInt(int(handle.Int()), unix.TIOCNXCL, 0) // the port works either way
 	}
 }
 

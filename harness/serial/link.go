@@ -1,6 +1,7 @@
 package serial
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/internal/hostclock"
+	"github.com/wirecert/wirecert/harness/internal/program"
 )
 
 const (
@@ -26,8 +28,10 @@ type link struct {
 	facts *harness.Bench
 	open  func() (conn, error)
 	conn  conn
-	// reopenUntil is how long the port may be missing after a reset.
-	reopenUntil time.Duration
+	// reopenUntil is how long the port may be missing after a reset. Once bootedBy has passed, a
+	// device that has been heard is up, and the port has no more reason to go.
+	reopenUntil, bootedBy time.Duration
+	heardSinceReset       bool
 
 	shared bool
 	// isTheWire is for a program on a bus: only the rig can let it hear its own bytes.
@@ -66,17 +70,23 @@ func (l *link) reconnect() error {
 // only gone away for a reset and is back.
 func (l *link) recover(cause error) error {
 	if _, died := errors.AsType[*harness.DeviceDied](cause); died {
-		return cause
+		return program.Blame(l.ctx, cause)
 	}
-	for l.Now() < l.reopenUntil {
+	lostAt := l.Now()
+	for l.Now() < l.reopenUntil && (lostAt < l.bootedBy || !l.heardSinceReset) {
 		if err := hostclock.Pause(l.ctx, 100*time.Millisecond); err != nil {
 			return err
 		}
-		if cause = l.reconnect(); cause == nil {
-			return nil
+		if cause = l.reconnect(); cause != nil {
+			continue
 		}
+		if l.heardSinceReset { // a case may be under way, and must not hold the lost bytes against the device
+			l.Excuse(l.Now() - lostAt + l.facts.Grace)
+			l.heardSinceReset = false
+		}
+		return nil
 	}
-	return fmt.Errorf("the link was lost (unplugged, or closed by the other end): %w", cause)
+	return cmp.Or(l.ctx.Err(), fmt.Errorf("the link was lost (unplugged, or closed by the other end): %w", cause))
 }
 
 func (l *link) poll(wait time.Duration) error {
@@ -95,6 +105,7 @@ func (l *link) poll(wait time.Duration) error {
 		return l.recover(err)
 	}
 	now := l.Looked()
+	l.heardSinceReset = l.heardSinceReset || n > 0
 	start := harness.Span{Earliest: l.emptyAt - l.facts.Latency - l.facts.ByteTime(1), Latest: now}
 	for _, b := range l.buffer[:n] {
 		l.received = append(l.received, harness.Byte{Value: b, Start: start})
@@ -125,7 +136,7 @@ func (l *link) pollUntil(until time.Duration, done func() bool) error {
 func (l *link) discardInput() error {
 	l.Resume()
 	err := l.pollUntil(l.Now()+l.facts.Latency, func() bool { return false })
-	l.received = nil
+	l.received, l.heardSinceReset = nil, false
 	return err
 }
 
@@ -134,7 +145,7 @@ func (l *link) write(data []byte) error {
 		return l.recover(os.ErrClosed)
 	}
 	limit := timeToWrite(len(data), l.facts.Baud)
-	err := l.conn.write(data, limit)
+	err := l.conn.write(l.ctx, data, limit)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return &harness.DeviceDied{Cause: fmt.Sprintf("it has stopped reading: the link took nothing for %v", limit.Round(time.Second))}
 	}

@@ -1,6 +1,8 @@
 package serial
 
 import (
+	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -43,7 +45,7 @@ func openPort(path string, baud int) (conn, error) {
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot open %s at %d baud: %w", path, baud, err), lock.Close())
 	}
-	keepFromChildren(port)
+	tidyUpAfterLibrary(port, isPty(path))
 	return &portConn{port: port, lock: lock}, nil
 }
 
@@ -55,33 +57,41 @@ func (c *portConn) read(p []byte, wait time.Duration) (int, error) {
 }
 
 // write makes up for the library, whose Write has no timeout and does not retry.
-func (c *portConn) write(p []byte, limit time.Duration) error {
-	timeout := time.NewTimer(limit)
-	defer timeout.Stop()
+func (c *portConn) write(ctx context.Context, p []byte, limit time.Duration) error {
 	for len(p) > 0 {
-		result, earlier := c.blocked, c.blocked != nil
+		earlier := c.blocked != nil
 		if !earlier {
-			result = make(chan writeResult, 1)
-			go func(data []byte) {
+			c.blocked = make(chan writeResult, 1)
+			go func(data []byte, result chan<- writeResult) {
 				n, err := c.port.Write(data)
 				result <- writeResult{n, err}
-			}(append([]byte(nil), p...))
+			}(bytes.Clone(p), c.blocked)
 		}
-		select {
-		case <-timeout.C:
-			c.blocked = result
-			return os.ErrDeadlineExceeded
-		case done := <-result:
-			c.blocked = nil
-			if done.err != nil && !errors.Is(done.err, syscall.EINTR) {
-				return done.err
-			}
-			if !earlier {
-				p = p[done.n:]
-			}
+		n, err := c.awaitWrite(ctx, &limit)
+		if err != nil && !errors.Is(err, syscall.EINTR) {
+			return err
+		}
+		if !earlier {
+			p = p[n:]
 		}
 	}
 	return nil
+}
+
+// awaitWrite waits for the write that is under way, and takes the time from left.
+func (c *portConn) awaitWrite(ctx context.Context, left *time.Duration) (int, error) {
+	for ; *left > 0; *left -= writeTurn {
+		select {
+		case done := <-c.blocked:
+			c.blocked = nil
+			return done.n, done.err
+		case <-time.After(writeTurn):
+		}
+		if err := ctx.Err(); err != nil {
+			return 0, err
+		}
+	}
+	return 0, os.ErrDeadlineExceeded
 }
 
 // Close leaves the descriptor open under a blocked write, which could otherwise land in whatever

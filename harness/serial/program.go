@@ -1,6 +1,8 @@
 package serial
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -34,6 +36,13 @@ func (c *programConn) read(p []byte, wait time.Duration) (int, error) {
 		return 0, err
 	}
 	return c.deadlineConn.read(p, wait)
+}
+
+func (c *programConn) write(ctx context.Context, p []byte, limit time.Duration) error {
+	if err := c.deadlineConn.write(ctx, p, limit); err != nil {
+		return cmp.Or(c.process.Died(), err)
+	}
+	return nil
 }
 
 func (c *programConn) Close() error {

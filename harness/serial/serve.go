@@ -30,7 +30,7 @@ func boot(board harness.Board, port string, baud int) *live {
 // Serve runs a board on a serial port or "tcp://host:port" until ctx ends or the link is lost.
 // It calls ready once the link is open.
 func Serve(ctx context.Context, board harness.Board, port string, baud int, ready func()) error {
-	c, err := connect(ctx, port, baud)
+	c, err := connect(ctx, port, baud, usualLatency(port, baud))
 	if err != nil {
 		return err
 	}
@@ -58,7 +58,7 @@ func (l *live) run(ctx context.Context, c conn) error {
 	for ctx.Err() == nil {
 		out, deadline := l.machine.Poll(time.Since(l.booted))
 		if len(out) > 0 {
-			if err := c.write(out, timeToWrite(len(out), l.baud)); err != nil {
+			if err := c.write(ctx, out, timeToWrite(len(out), l.baud)); err != nil {
 				return fmt.Errorf("the link was lost: %w", err)
 			}
 		}

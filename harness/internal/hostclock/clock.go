@@ -57,6 +57,9 @@ func (c *Clock) Looked() time.Duration {
 // Resume ends a gap that the bench chose, such as a reset, so that it is not taken for a stall.
 func (c *Clock) Resume() { c.lastLook = c.Now() }
 
+// Excuse counts time for which the bench could not hear the device as a stall.
+func (c *Clock) Excuse(d time.Duration) { c.stalled += d }
+
 // Pause waits, unless ctx ends first.
 func Pause(ctx context.Context, d time.Duration) error {
 	select {

@@ -3,26 +3,31 @@
 package program
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"os/exec"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/internal/hostclock"
 )
 
 const (
 	exitLimit  = time.Second      // for a program that has been told to end
 	resetLimit = 30 * time.Second // for a reset command
+	signalLag  = 250 * time.Millisecond
 )
 
 // A Process is a running program. What it starts ends with it.
 type Process struct {
-	cmd    *exec.Cmd
-	output tail
-	exited chan struct{}
+	cmd      *exec.Cmd
+	output   tail
+	exited   chan struct{}
+	guard    guard
+	stopping sync.Once
 }
 
 // Fill returns command with value in place of a placeholder such as "{port}".
@@ -39,9 +44,12 @@ func Start(dir string, words []string) (*Process, error) {
 	p := &Process{cmd: exec.Command(words[0], words[1:]...), exited: make(chan struct{})}
 	p.cmd.Dir, p.cmd.Stdout, p.cmd.Stderr = dir, &p.output, &p.output
 	p.cmd.SysProcAttr, p.cmd.WaitDelay = childAttributes(), 100*time.Millisecond
+	p.guard = startGuard()
 	if err := p.cmd.Start(); err != nil {
+		p.guard.dismiss()
 		return nil, fmt.Errorf("cannot start %s in %s: %w", words[0], dir, err)
 	}
+	p.guard.watch(p.cmd.Process.Pid)
 	go func() {
 		_ = p.cmd.Wait() // ending reads the status from ProcessState
 		close(p.exited)
@@ -70,6 +78,12 @@ func (p *Process) Wait(ctx context.Context, limit time.Duration) bool {
 	return false
 }
 
+// Blame returns a death, unless ctx ends within a moment. Whatever ends a whole job, such as a CI
+// runner, signals the program and the rig at once, and the rig may see the program go first.
+func Blame(ctx context.Context, death error) error {
+	return cmp.Or(hostclock.Pause(ctx, signalLag), death)
+}
+
 // ending says how a process that has exited did so.
 func (p *Process) ending() string {
 	if output := p.output.String(); output != "" {
@@ -79,17 +93,20 @@ func (p *Process) ending() string {
 }
 
 // RunReset runs a device file's reset command in dir, to its end. Any error is the rig's trouble.
+// What a successful one leaves running is left alone, since that may be the device.
 func RunReset(ctx context.Context, dir string, words []string) error {
 	child, err := Start(dir, words)
 	if err != nil {
 		return fmt.Errorf("reset: %w", err)
 	}
-	if !child.Wait(ctx, resetLimit) {
-		child.Stop()
-		return errors.Join(ctx.Err(), fmt.Errorf("the reset command did not end within %v", resetLimit))
+	ended := child.Wait(ctx, resetLimit)
+	if ended && child.cmd.ProcessState.Success() {
+		child.guard.dismiss()
+		return nil
 	}
-	if !child.cmd.ProcessState.Success() {
-		return fmt.Errorf("the reset command ended with %s", child.ending())
+	child.Stop()
+	if !ended {
+		return cmp.Or(ctx.Err(), fmt.Errorf("the reset command did not end within %v", resetLimit))
 	}
-	return nil
+	return fmt.Errorf("the reset command ended with %s", child.ending())
 }
