@@ -16,14 +16,14 @@ var auditSpecs = []spec.Case{
 	spec.It("headers-sent", "put the right header on all that it sent", audits(headerSent), func(n *node) {
 		n.drawVariedTraffic()
 		Expect(onlyWhen(n.dialect.headerSlip)).To(spec.BeUnblemished())
-		Expect(n.wrongHeader.Finding()).To(spec.BeUnblemished())
+		Expect(n.FirstOf(n.wrongHeader)).To(spec.BeUnblemished())
 		n.Say("%d messages", n.Messages)
 	}),
 
 	spec.It("checksums-sent", "put the right checksum on all that it sent", audits(checksumSent), func(n *node) {
 		n.drawVariedTraffic()
 		Expect(onlyWhen(n.dialect.sumSlip)).To(spec.BeUnblemished())
-		Expect(n.wrongSum.Finding()).To(spec.BeUnblemished())
+		Expect(n.FirstOf(n.wrongSum)).To(spec.BeUnblemished())
 		n.Say("%d messages", n.Messages)
 	}),
 
@@ -31,7 +31,7 @@ var auditSpecs = []spec.Case{
 		n.drawVariedTraffic()
 		n.Lull()
 		n.Drain()
-		Expect(n.Malformed.Finding()).To(spec.BeUnblemished())
+		Expect(n.FirstOf(n.Malformed)).To(spec.BeUnblemished())
 		n.Say("%d messages", n.Messages)
 	}),
 }
@@ -70,16 +70,25 @@ func (n *node) audit(f slipline.Frame, m spserial.Message, taker *slipline.Expec
 	hintIf := func(swapped bool) string { return map[bool]string{true: littleEndianHint}[swapped] }
 	switch length, actual := n.dialect.length(f.Data), len(f.Data)-spserial.HeaderSize; {
 	case f.Data[0] != spserial.Version:
-		n.wrongHeader.Note(f, expected, fmt.Sprintf("its version is 0x%02X", f.Data[0]), "")
+		f.Blemishes(&n.wrongHeader, spec.Finding{Expected: expected, Observed: fmt.Sprintf("its version is 0x%02X", f.Data[0])})
 	case m.Subport != subport:
-		n.wrongHeader.Note(f, expected, fmt.Sprintf("it is on subport %d, not %d", m.Subport, subport), "")
+		f.Blemishes(&n.wrongHeader, spec.Finding{Expected: expected, Observed: fmt.Sprintf("it is on subport %d, not %d", m.Subport, subport)})
 	case declared && m.Type != role:
-		n.wrongHeader.Note(f, expected, fmt.Sprintf("it says %v, not %v", m.Type, role), hintIf(bits.ReverseBytes16(uint16(m.Type)) == uint16(role)))
+		f.Blemishes(&n.wrongHeader, spec.Finding{
+			Expected: expected, Observed: fmt.Sprintf("it says %v, not %v", m.Type, role),
+			Hint: hintIf(bits.ReverseBytes16(uint16(m.Type)) == uint16(role)),
+		})
 	case length != actual:
-		n.wrongHeader.Note(f, expected, fmt.Sprintf("it announces %d bytes of payload, and has %d", length, actual), hintIf(int(bits.ReverseBytes16(uint16(length))) == actual))
+		f.Blemishes(&n.wrongHeader, spec.Finding{
+			Expected: expected, Observed: fmt.Sprintf("it announces %d bytes of payload, and has %d", length, actual),
+			Hint: hintIf(int(bits.ReverseBytes16(uint16(length))) == actual),
+		})
 	}
 	if finding := n.judgeSum(f); finding != nil {
-		n.wrongSum.Note(f, finding.Expected, fmt.Sprintf("its checksum is 0x%04X", field(f.Data, checksumAt)), finding.Hint)
-		n.wrongSum.Compare(finding.Bytes)
+		f.Blemishes(&n.wrongSum, spec.Finding{
+			Expected: finding.Expected, Observed: fmt.Sprintf("its checksum is 0x%04X", field(f.Data, checksumAt)),
+			Hint:  finding.Hint,
+			Bytes: finding.Bytes,
+		})
 	}
 }

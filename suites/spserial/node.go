@@ -37,7 +37,7 @@ type node struct {
 	allowed  []call
 	requests requestLog
 
-	wrongHeader, wrongSum slipline.Blemish
+	wrongHeader, wrongSum spec.Blemish
 }
 
 func newNode(settings Settings, bench *harness.Bench, device devicefile.Device) *node {

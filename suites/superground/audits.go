@@ -19,17 +19,17 @@ var auditSpecs = []spec.Case{
 	spec.It("identities-sent", "put its own address and a new ID on all that it originated", audits(ownIdentity), func(n *node) {
 		n.drawOwnMessages()
 		Expect(n.misdeclared(n.dialect.address != n.Address, "address")).To(spec.BeUnblemished())
-		Expect(n.record.wrongSource.Finding()).To(spec.BeUnblemished())
+		Expect(n.FirstOf(n.record.wrongSource)).To(spec.BeUnblemished())
 		// Random IDs collide once in some thousands of runs, and three times in under one in a billion.
 		if n.record.reusedID.Count() >= 3 {
-			Expect(n.record.reusedID.Finding()).To(spec.BeUnblemished())
+			Expect(n.FirstOf(n.record.reusedID)).To(spec.BeUnblemished())
 		}
 	}),
 
 	spec.It("hashes-sent", "put the right hash on all that it originated", audits(hashSent), func(n *node) {
 		n.drawOwnMessages()
 		Expect(n.misdeclared(n.dialect.HashSeed != n.Layout.HashSeed, "hash seed")).To(spec.BeUnblemished())
-		finding := n.record.wrongHash.Finding()
+		finding := n.FirstOf(n.record.wrongHash)
 		if finding != nil && !n.record.seedsDiffer {
 			finding.Hint = "all its hashes would be right under another seed: if that is meant, write " + hashSeed(n.record.seed) + " under [superground]"
 		}
@@ -41,15 +41,15 @@ var auditSpecs = []spec.Case{
 		Expect(n.misdeclared(n.dialect.LittleEndian != n.Layout.LittleEndian, "byte order")).To(spec.BeUnblemished())
 		n.Lull()
 		n.Drain()
-		Expect(n.Malformed.Finding()).To(spec.BeUnblemished())
-		Expect(n.record.wrongLength.Finding()).To(spec.BeUnblemished())
+		Expect(n.FirstOf(n.Malformed)).To(spec.BeUnblemished())
+		Expect(n.FirstOf(n.record.wrongLength)).To(spec.BeUnblemished())
 		n.Say("%d datagrams", n.Messages)
 	}),
 }
 
 // record is what the audits judge.
 type record struct {
-	wrongLength, wrongSource, reusedID, wrongHash slipline.Blemish
+	wrongLength, wrongSource, reusedID, wrongHash spec.Blemish
 
 	originated int
 	// sentUnder has a digest of the message that had each ID.
@@ -62,7 +62,7 @@ type record struct {
 func (n *node) audit(f slipline.Frame, m superground.Message, own bool) {
 	r := &n.record
 	if length, actual := n.dialect.length(f.Data), len(f.Data)-superground.HeaderSize; length != actual {
-		r.wrongLength.Note(f, "a body as long as the header says", fmt.Sprintf("it announces %d bytes and has %d", length, actual), "")
+		f.Blemishes(&r.wrongLength, spec.Finding{Expected: "a body as long as the header says", Observed: fmt.Sprintf("it announces %d bytes and has %d", length, actual)})
 		if length != len(m.Body) && n.dialect.hash(f.Data) != n.dialect.Hash(m.Body) {
 			return // it may be any piece of a datagram
 		}
@@ -71,18 +71,20 @@ func (n *node) audit(f slipline.Frame, m superground.Message, own bool) {
 		return
 	}
 	if m.Source != n.dialect.address {
-		r.wrongSource.Note(f, fmt.Sprintf("the source %08X", n.dialect.address), fmt.Sprintf("its source is %08X", m.Source), "")
+		f.Blemishes(&r.wrongSource, spec.Finding{Expected: fmt.Sprintf("the source %08X", n.dialect.address), Observed: fmt.Sprintf("its source is %08X", m.Source)})
 	}
 	// A device may well transmit one message several times.
 	digest := crc32.ChecksumIEEE(m.Body) ^ m.Destination
 	if earlier, used := r.sentUnder[m.ID]; used && earlier != digest {
-		r.reusedID.Note(f, "a new ID on each message", fmt.Sprintf("another message had the ID %08X", m.ID), "")
+		f.Blemishes(&r.reusedID, spec.Finding{Expected: "a new ID on each message", Observed: fmt.Sprintf("another message had the ID %08X", m.ID)})
 	} else if len(r.sentUnder) < idsKept {
 		r.sentUnder[m.ID] = digest
 	}
 	if hash := n.dialect.hash(f.Data); hash != n.dialect.Hash(m.Body) {
-		r.wrongHash.Note(f, fmt.Sprintf("the hash %08X", n.dialect.Hash(m.Body)), fmt.Sprintf("its hash is %08X", hash), "")
-		r.wrongHash.Compare(n.againstMessage(m, f))
+		f.Blemishes(&r.wrongHash, spec.Finding{
+			Expected: fmt.Sprintf("the hash %08X", n.dialect.Hash(m.Body)), Observed: fmt.Sprintf("its hash is %08X", hash),
+			Bytes: n.againstMessage(m, f),
+		})
 	}
 	seed := seedOf(m.Body, n.dialect.hash(f.Data))
 	r.seed, r.seedsDiffer = seed, r.seedsDiffer || r.originated > 0 && seed != r.seed

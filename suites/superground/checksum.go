@@ -75,7 +75,7 @@ func (n *node) hashes(first byte, hint string) {
 			body[len(body)-1] ^= byte(min(size, 1)) << 3 // an escape is for another requirement
 		}
 		s := step{what: fmt.Sprintf("a body of %d bytes", len(body)), m: n.message(n.dialect.address, body), acts: always, answerIs: rightlyHashed}
-		if n.record.wrongHash.Finding() == nil { // a wrong hash on plain bodies too has another cause
+		if n.record.wrongHash.Count() == 0 { // a wrong hash on plain bodies too has another cause
 			s.hint = hint
 		}
 		Expect(n).To(follow(s))

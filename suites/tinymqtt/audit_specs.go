@@ -10,12 +10,12 @@ import (
 var auditSpecs = []spec.Case{
 	spec.It("nothing-unasked", "sent nothing that no node had called for", audits(passive), func(d *device) {
 		d.conclude()
-		Expect(d.record.unprompted).To(spec.BeUnblemished())
+		Expect(d.FirstOf(d.record.unprompted)).To(spec.BeUnblemished())
 	}),
 
 	spec.It("measurements-sent", "published only on the three topics, and at the declared QoS", audits(measures), func(d *device) {
 		d.drawEveryKind()
-		Expect(d.record.badMeasurement).To(spec.BeUnblemished())
+		Expect(d.FirstOf(d.record.badMeasurement)).To(spec.BeUnblemished())
 		if d.record.measurements == 0 {
 			d.lacks("it published nothing")
 		}
@@ -34,7 +34,7 @@ var auditSpecs = []spec.Case{
 	spec.It("packets-sent", "sent nothing but well-formed messages of its role", audits(wellFormed), func(d *device) {
 		d.drawEveryKind()
 		d.conclude()
-		Expect(d.record.malformed).To(spec.BeUnblemished())
+		Expect(d.FirstOf(d.record.malformed)).To(spec.BeUnblemished())
 		d.Say("%d packets", d.record.packets)
 	}),
 }

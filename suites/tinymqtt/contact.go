@@ -5,13 +5,10 @@ import (
 	"maps"
 	"time"
 
-	"github.com/wirecert/wirecert/harness/trace"
 	"github.com/wirecert/wirecert/reference/tinymqtt"
+	"github.com/wirecert/wirecert/suites/internal/serialline"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
-
-// missesToDeath is how many markers in a row a device may miss with no excuse.
-const missesToDeath = 3
 
 // contact is what the rig learns about the device before it judges it.
 type contact struct {
@@ -54,9 +51,7 @@ func (d *device) Begin(t *spec.Trial, troubled bool) {
 		d.reboot() // what it is still resending would be in the next case's way
 	case troubled:
 		d.drain()
-		if !d.hail() {
-			d.EndRun("it no longer answers, and the device file has no [reset]")
-		}
+		d.Revive(d.reset, d.hail)
 	}
 	if len(d.ledger.flights) > heardLimit/2 {
 		maps.DeleteFunc(d.ledger.flights, func(_ flightKey, m *message) bool { return !d.ledger.open[m] })
@@ -85,25 +80,19 @@ func (d *device) Notes() (notes []string) {
 }
 
 func (d *device) reset() {
-	d.remark("reset")
-	if err := d.bench.Reset(); err != nil {
-		d.Check(fmt.Errorf("the reset failed: %w", err))
-	}
+	d.Restart()
 	d.forget(true)
 }
 
-func (d *device) reboot() {
-	if d.reset(); !d.hail() {
-		d.EndRun("it did not come up within %v of a reset (timing.boot)", d.file.Boot)
-	}
-}
+// reboot is for a bench that can reset the device.
+func (d *device) reboot() { d.Revive(d.reset, d.hail) }
 
 // hail waits for a sign of life, for as long as the device may take to boot.
 func (d *device) hail() bool {
 	if d.Role == Node {
 		return d.hailNode()
 	}
-	return d.hailCoordinator(d.file.Boot + 6*d.bench.Grace)
+	return d.hailCoordinator(d.BootTime())
 }
 
 // sync shows that the device is alive, and has dealt with all that came before. It ends the case if not.
@@ -111,7 +100,7 @@ func (d *device) sync() {
 	if d.Role == Node {
 		d.syncNode()
 	} else if answer, _ := d.ask(d.star.marker()); answer == nil {
-		d.Died(fmt.Sprintf("%d %vs in a row went unanswered", missesToDeath, d.star.markerCode))
+		d.Died(fmt.Sprintf("%d %vs in a row went unanswered", serialline.MarkersToDeath, d.star.markerCode))
 	}
 }
 
@@ -143,12 +132,11 @@ func (d *device) diagnose() string {
 	d.listen(d.patience())
 	switch r := d.record; {
 	case d.contact.loopedBack:
-		return "all that comes back is the rig's own packets: this is a loopback (TX wired to RX, or a program that copies its input), not a " + d.Role
+		return serialline.Loopback(d.Role)
 	case r.swappedCRC:
 		return "the device sends its CRC with the high byte first: TinyOS's framing has the low byte first"
-	case r.bytes == 0:
-		return fmt.Sprintf("the device is mute: not one byte came in %v. Check its power, the wiring, the baud rate (%d) and that it is a %s; if it is slow to start, raise timing.boot",
-			d.now().Round(time.Second), d.bench.Baud, d.Role)
+	case d.BytesReceived() == 0:
+		return d.Mute("Check too that it is a " + d.Role)
 	case d.Role == Coordinator && len(d.since(0, is(tinymqtt.Connect))) > 0:
 		return `the device sends CONNECT, so it is a node: write role = "node"`
 	case d.mark() > 0:
@@ -157,6 +145,5 @@ func (d *device) diagnose() string {
 		return fmt.Sprintf("the device sends good frames, but no message of a %s: the first was %s. Check the role, node_id and the Active Message type (%d)",
 			d.Role, r.foreign, tinymqtt.MessageType)
 	}
-	return fmt.Sprintf("the device sends noise: %d bytes and no packet in TinyOS's serial framing, starting %s. Check the baud rate (%d) and the protocol",
-		d.record.bytes, trace.Quote(d.record.opening), d.bench.Baud)
+	return d.Noise("packet in TinyOS's serial framing")
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/wirecert/wirecert/harness/devicefile"
 	"github.com/wirecert/wirecert/harness/trace"
 	"github.com/wirecert/wirecert/reference/tinymqtt"
-	"github.com/wirecert/wirecert/suites/internal/spec"
+	"github.com/wirecert/wirecert/suites/internal/serialline"
 )
 
 const (
@@ -23,7 +23,7 @@ const (
 // device is the device under test, as a spec sees it.
 type device struct {
 	Settings
-	*spec.Trial
+	serialline.Line
 	bench *harness.Bench
 	file  devicefile.Device
 
@@ -58,7 +58,7 @@ type outgoing struct {
 }
 
 func newDevice(settings Settings, bench *harness.Bench, file devicefile.Device) *device {
-	d := &device{Settings: settings, bench: bench, file: file}
+	d := &device{Settings: settings, Line: serialline.Line{Bench: bench, Device: file}, bench: bench, file: file}
 	d.forget(!bench.JoinedLate)
 	return d
 }
@@ -106,9 +106,7 @@ func (d *device) encode(f tinymqtt.Frame) []byte {
 
 // write sends at once, and returns when the bytes will surely have arrived.
 func (d *device) write(wire []byte, note string) (arrived time.Duration) {
-	d.Trace.Add(d.now(), trace.ToDevice, wire, note)
-	sent, err := d.bench.Link.Send(wire)
-	d.Check(err)
+	sent := d.Transmit(wire, note)
 	if d.bench.HasUART {
 		return sent.Start.Latest + d.bench.ByteTime(len(wire))
 	}
@@ -146,8 +144,7 @@ func (d *device) step(until time.Duration) bool {
 	if next >= 0 && wake <= d.now() {
 		wake = 0 // only what has already arrived
 	}
-	b, ok, err := d.bench.Link.Receive(wake)
-	d.Check(err)
+	b, ok := d.NextByte(wake)
 	switch {
 	case ok:
 		d.feed(b)
@@ -168,7 +165,6 @@ func (d *device) listen(length time.Duration) {
 }
 
 func (d *device) feed(b harness.Byte) {
-	d.record.takeByte(b.Value)
 	if len(d.wire) == 0 || len(d.wire) == 1 && d.wire[0] == tinymqtt.Flag && b.Value == tinymqtt.Flag {
 		d.wire, d.wireStart = d.wire[:0], b.Start
 	}

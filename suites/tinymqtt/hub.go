@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/reference/tinymqtt"
+	"github.com/wirecert/wirecert/suites/internal/serialline"
 )
 
 // tolerance is how far, as a fraction of itself, an interval may be from its declared period.
@@ -163,7 +164,7 @@ func (d *device) syncNode() {
 		}
 		return
 	}
-	for try, missed := 0, 0; missed < missesToDeath; try++ {
+	for try, missed := 0, 0; missed < serialline.MarkersToDeath; try++ {
 		if try == tries {
 			d.Inconclusive("in %d tries, a stall of the host kept getting in the way", tries)
 		}
@@ -178,5 +179,5 @@ func (d *device) syncNode() {
 	if d.lastChance() > 0 && d.next(d.mark(), d.lastChance(), is(tinymqtt.Puback)) != nil {
 		return
 	}
-	d.Died(fmt.Sprintf("%d QoS 1 PUBLISHes in a row went unanswered", missesToDeath))
+	d.Died(fmt.Sprintf("%d QoS 1 PUBLISHes in a row went unanswered", serialline.MarkersToDeath))
 }

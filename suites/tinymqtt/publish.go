@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/reference/tinymqtt"
+	"github.com/wirecert/wirecert/suites/internal/serialline"
 )
 
 const (
@@ -91,7 +92,7 @@ func (d *device) deliverAs(m tinymqtt.Message, wantAck bool) publication {
 		p.linkAcked = d.within(patience, func() bool { return d.linkAcked[f.Sequence] })
 		d.contact.linkAcksSeen = d.contact.linkAcksSeen || p.linkAcked
 		d.contact.ignoresLinkAcks = !d.contact.linkAcksSeen
-		if p.linkAcked || d.contact.ignoresLinkAcks || try == missesToDeath-1 {
+		if p.linkAcked || d.contact.ignoresLinkAcks || try == serialline.MarkersToDeath-1 {
 			return p
 		}
 	}

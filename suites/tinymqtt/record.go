@@ -12,38 +12,22 @@ import (
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
 
-const openingLimit = 24
-
 // record is what the audits judge: the first flaw of each kind in all that the device has sent.
 type record struct {
-	bytes, packets int
-	opening        []byte
+	packets int
 	// joining means that the next bytes may be the end of a frame whose start the rig missed.
 	joining    bool
 	swappedCRC bool
 	// foreign is the first good packet that is not this protocol's, or not this device's.
 	foreign string
 
-	malformed, unprompted, badMeasurement *spec.Finding
+	malformed, unprompted, badMeasurement spec.Blemish
 	measurements                          int
-}
-
-func (r *record) takeByte(b byte) {
-	if r.bytes++; len(r.opening) < openingLimit {
-		r.opening = append(r.opening, b)
-	}
-}
-
-func (d *device) keep(first **spec.Finding, f spec.Finding) {
-	if *first == nil {
-		f.Observed += fmt.Sprintf(" at %.3f s", d.now().Seconds())
-		*first = &f
-	}
 }
 
 // flaw notes a packet that breaks TMQ-FRM-1, and returns a note for the trace.
 func (d *device) flaw(wire []byte, expected, observed string) string {
-	d.keep(&d.record.malformed, spec.Finding{Expected: expected, Observed: fmt.Sprintf("%s (% x)", observed, wire[:min(len(wire), 2*frameSize)])})
+	d.record.malformed.Note(d.wireStart.Latest, wire, spec.Finding{Expected: expected, Observed: fmt.Sprintf("%s (% x)", observed, wire[:min(len(wire), 2*frameSize)])})
 	return "; " + observed
 }
 
@@ -140,13 +124,13 @@ func (d *device) fault(f tinymqtt.Frame, m tinymqtt.Message) (expected, observed
 func (r *record) takeMessage(d *device, m *message) {
 	switch {
 	case d.Role == Coordinator && d.contact.sawBoot && !d.star.prompted(m):
-		d.keep(&r.unprompted, spec.Finding{Expected: "nothing that no node has asked for", Observed: m.String()})
+		r.unprompted.Note(d.wireStart.Latest, nil, spec.Finding{Expected: "nothing that no node has asked for", Observed: m.String()})
 	case d.Role == Node && m.Code == tinymqtt.Publish:
 		r.measurements++
 		if m.Topic >= tinymqtt.Topics {
-			d.keep(&r.badMeasurement, spec.Finding{Expected: "topic 0, 1 or 2", Observed: m.String()})
+			r.badMeasurement.Note(d.wireStart.Latest, nil, spec.Finding{Expected: "topic 0, 1 or 2", Observed: m.String()})
 		} else if m.QoS != d.PublishQoS && d.dialect.settled {
-			d.keep(&r.badMeasurement, spec.Finding{
+			r.badMeasurement.Note(d.wireStart.Latest, nil, spec.Finding{
 				Expected: fmt.Sprintf("the declared publish_qos, %d", d.PublishQoS), Observed: m.String(),
 				Hint: "mend the device file or, if the QoS seems to change with the value, the byte order: the last two bytes may be little-endian",
 			})

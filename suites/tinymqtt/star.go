@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/reference/tinymqtt"
+	"github.com/wirecert/wirecert/suites/internal/serialline"
 )
 
 const (
@@ -112,7 +113,7 @@ type effort struct{ sent, missed int }
 // ask repeats a request until it is answered, or has been missed too often.
 func (d *device) ask(request tinymqtt.Message) (*message, effort) {
 	var e effort
-	for e.missed < missesToDeath {
+	for e.missed < serialline.MarkersToDeath {
 		if e.sent++; e.sent > busyTries {
 			d.Inconclusive("in %d tries, the device's own resends or a stall of the host kept it from answering %v", busyTries, request)
 		}
@@ -138,7 +139,7 @@ func (d *device) ask(request tinymqtt.Message) (*message, effort) {
 func (d *device) hailCoordinator(patience time.Duration) bool {
 	pause := d.patience() - d.grace()
 	mark, deadline := d.mark(), d.now()+patience+d.grace()-d.bench.Grace
-	for try := 0; try < 2*missesToDeath; {
+	for try := 0; try < 2*serialline.MarkersToDeath; {
 		request := connect(0)
 		if d.now() > deadline { // it is up by now, so it may be just CONNECT that it does not answer
 			if try++; try%2 == 0 {

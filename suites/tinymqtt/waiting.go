@@ -36,13 +36,12 @@ func (d *device) grace() time.Duration {
 	return d.bench.Grace + min(d.bench.Clock.Stalled()/2, 5*d.bench.Grace)
 }
 
-// lastChance is how much longer a device has before it is taken for dead. A busy host can starve a
-// program for seconds while the rig runs on.
+// lastChance is nothing for what has never answered, which is reported promptly.
 func (d *device) lastChance() time.Duration {
 	if !d.contact.made {
 		return 0
 	}
-	return 20 * d.bench.Grace
+	return d.LastChance()
 }
 
 // patience is how long an idle device has to answer.
@@ -63,8 +62,8 @@ func (d *device) backlog() time.Duration {
 
 // within listens until done. Time for which the host stalls does not count.
 func (d *device) within(patience time.Duration, done func() bool) bool {
-	deadline, before := d.now()+patience, d.bench.Clock.Stalled()
-	stalled := func() time.Duration { return min(d.bench.Clock.Stalled()-before, stallLimit) }
+	deadline, stalls := d.now()+patience, d.WatchStalls()
+	stalled := func() time.Duration { return min(stalls.Total(), stallLimit) }
 	for !done() {
 		if allowed := stalled(); !d.step(deadline+allowed) && stalled() == allowed {
 			return done()
@@ -127,8 +126,8 @@ func (d *device) conclude() {
 // stallWatch returns a function that reports whether the host has stalled since, for longer than
 // the grace in every wait allows for, and for a good part of the time.
 func (d *device) stallWatch() func() bool {
-	began, before := d.now(), d.bench.Clock.Stalled()
-	return func() bool { return d.bench.Clock.Stalled()-before > max(d.bench.Grace/2, (d.now()-began)/4) }
+	began, stalls := d.now(), d.WatchStalls()
+	return func() bool { return stalls.Excuses() && stalls.Total() > (d.now()-began)/4 }
 }
 
 // confirmed runs a trial that a busy host could spoil. The trial says whether it was sound. In real

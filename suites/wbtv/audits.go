@@ -20,18 +20,18 @@ var auditSpecs = []spec.Case{
 			Expect(n).To(answerAs("a frame with stray bytes after it", m, append(n.encode(m), trailer...)))
 			Expect(n).To(ignore("a newline after a frame", []byte("\n")))
 		}
-		Expect(n.finding(n.record.repeated)).To(spec.BeUnblemished())
+		Expect(n.FirstOf(n.record.repeated)).To(spec.BeUnblemished())
 	}),
 
 	spec.It("line-format", "sends 8-N-1 at the declared rate", audits(lineFormat, visibleUART), func(n *node) {
 		rate := n.measureBaud()
-		Expect(n.finding(n.record.badStop)).To(spec.BeUnblemished())
+		Expect(n.FirstOf(n.record.badStop)).To(spec.BeUnblemished())
 		Expect(rate).To(spec.BeWithinLimits(""))
 	}),
 
 	spec.It("stamps-sent", "sent no TIME shorter than 14 bytes", audits(stampLayout), func(n *node) {
 		n.askTime(briefly)
-		Expect(n.finding(n.record.shortStamp)).To(spec.BeUnblemished())
+		Expect(n.FirstOf(n.record.shortStamp)).To(spec.BeUnblemished())
 		if n.clock.sent == 0 {
 			n.NotTested("it sent no TIME")
 		}
@@ -39,7 +39,7 @@ var auditSpecs = []spec.Case{
 
 	spec.It("tildes-sent", "summed the tildes in all that it sent", audits(tildesSummed, segments, testApplication), func(n *node) {
 		_, answered := n.segmentedAnswer()
-		Expect(n.finding(n.record.tildesUnsummed)).To(spec.BeUnblemished())
+		Expect(n.FirstOf(n.record.tildesUnsummed)).To(spec.BeUnblemished())
 		if !answered {
 			n.NotTested("it answers no message of several segments")
 		}
@@ -47,12 +47,12 @@ var auditSpecs = []spec.Case{
 
 	spec.It("names-sent", "used no short channel name of its own", audits(namesLongEnough), func(n *node) {
 		n.listen(2 * time.Second) // for what it sends unasked
-		Expect(n.finding(n.record.shortName)).To(spec.BeUnblemished())
+		Expect(n.FirstOf(n.record.shortName)).To(spec.BeUnblemished())
 	}),
 
 	spec.It("checksums-sent", "put the right checksum on all that it sent", audits(checksumSent), func(n *node) {
 		n.drawVariedTraffic()
-		Expect(n.finding(n.record.wrongSum)).To(spec.BeUnblemished())
+		Expect(n.FirstOf(n.record.wrongSum)).To(spec.BeUnblemished())
 		n.Say("%d frames", n.record.frames)
 	}),
 
@@ -62,7 +62,7 @@ var auditSpecs = []spec.Case{
 		n.listen(n.contact.lull)
 		n.await(n.patience(), func() bool { return !n.scanner.inFrame() })
 		n.scanner.cut()
-		Expect(n.finding(n.record.malformed)).To(spec.BeUnblemished())
+		Expect(n.FirstOf(n.record.malformed)).To(spec.BeUnblemished())
 		n.Say("%d frames", n.record.frames)
 	}),
 }

@@ -2,12 +2,12 @@ package wbtv
 
 import (
 	"bytes"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/wirecert/wirecert/harness/trace"
 	"github.com/wirecert/wirecert/reference/wbtv"
+	"github.com/wirecert/wirecert/suites/internal/serialline"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
 
@@ -47,10 +47,8 @@ func (n *node) Begin(t *spec.Trial, troubled bool) {
 	case !n.contact.made:
 		n.tags = t.Random.IntN(1 << 16)
 		n.makeContact()
-	case troubled && n.bench.Reset != nil:
-		n.reset()
-	case troubled && !n.hail():
-		n.EndRun("it no longer answers, and the device file has no [reset]")
+	case troubled:
+		n.Revive(n.restart, n.hail)
 	}
 }
 
@@ -68,29 +66,26 @@ func (n *node) Notes() (notes []string) {
 	return notes
 }
 
-func (n *node) reset() {
-	n.remark("reset")
+// reset is for a bench that can.
+func (n *node) reset() { n.Revive(n.restart, n.hail) }
+
+func (n *node) restart() {
 	if n.scanner.inFrame() {
 		n.scanner.open.collided = true // the rig is what cuts it off
 	}
 	n.scanner.cut()
-	if err := n.bench.Reset(); err != nil {
-		n.Check(fmt.Errorf("the reset failed: %w", err))
-	}
+	n.Restart()
 	n.record.joining = n.bench.JoinedLate
 	n.clock.forget()
-	if !n.hail() {
-		n.EndRun("it did not answer within %v of a reset (timing.boot)", n.device.Boot)
-	}
 }
 
 // hail keeps asking for as long as the device may take to boot.
 func (n *node) hail() bool {
 	var calls []*request
 	answered := func() bool { return slices.ContainsFunc(calls, (*request).answered) }
-	deadline := n.now() + n.device.Boot + 6*n.bench.Grace
+	deadline := n.now() + n.BootTime()
 	for tried, excused := 0, 0; !answered(); tried++ {
-		if n.now() > deadline && tried-excused >= markersToDeath*n.callsEach() {
+		if n.now() > deadline && tried-excused >= serialline.MarkersToDeath*n.callsEach() {
 			return false
 		}
 		watch := n.watch()
@@ -112,7 +107,7 @@ func (n *node) hail() bool {
 }
 
 // callsEach is how often to repeat a call. Only a device that sends can lose one to its own traffic.
-func (n *node) callsEach() int { return 1 + min(n.record.bytes, 1) }
+func (n *node) callsEach() int { return 1 + min(n.BytesReceived(), 1) }
 
 // awaitBriefly is not stretched by what the device sends, which may be endless noise.
 func (n *node) awaitBriefly(done func() bool) bool {
@@ -147,7 +142,7 @@ func (n *node) makeContact() {
 	if !n.Duplex {
 		n.contact.lull += n.MaxBackoff
 	}
-	n.contact.alwaysFlawed, n.contact.repeatsItself = flawed > samples/2, n.record.repeated.count > 0
+	n.contact.alwaysFlawed, n.contact.repeatsItself = flawed > samples/2, n.record.repeated.Count() > 0
 	if n.probe != nil {
 		n.vetProbe()
 	}
@@ -156,11 +151,10 @@ func (n *node) makeContact() {
 
 // vetProbe makes sure that an answer means that the probe was taken.
 func (n *node) vetProbe() {
-	// Answers look alike, so only time tells a wrongful one from the marker's.
-	n.contact.lull = max(n.contact.lull, min(n.device.Reply, max(3*n.contact.lull, 50*time.Millisecond)))
+	n.contact.lull = n.ProbeLull(n.contact.lull)
 	n.listen(max(time.Second, n.patience()))
 	if extra := n.ledger.unasked; extra != nil {
-		n.EndRun("the probe needs exactly one answer each time, but %s also came unasked: choose another probe, or narrow it with expect_data", trace.Quote(extra.wire))
+		n.RefuseProbe(extra.wire)
 	}
 }
 
@@ -197,14 +191,13 @@ func (n *node) answersIn(d dialect) bool {
 // diagnose names the likely reason why the device never answered.
 func (n *node) diagnose() string {
 	n.scanner.cut()
-	switch r := n.record; {
+	switch {
 	case n.contact.loopedBack:
-		return "all that comes back is the rig's own frames: this is a loopback (TX wired to RX, or a program that copies its input), not a WBTV node"
-	case r.bytes == 0 && n.contact.echoed:
+		return serialline.Loopback("WBTV node")
+	case n.BytesReceived() == 0 && n.contact.echoed:
 		return "the rig hears its own bytes and nothing else: the wire is a loopback, or the node on it is mute (check its power, its TX and the baud rate)"
-	case r.bytes == 0:
-		return fmt.Sprintf("the device is mute: not one byte came in %v. Check its power, the wiring and the baud rate (%d), and that it has the test application or a [probe]; if it is slow to start, raise timing.boot",
-			n.now().Round(time.Second), n.bench.Baud)
+	case n.BytesReceived() == 0:
+		return n.Mute("It needs the test application or a [probe]")
 	case n.ledger.unasked != nil && n.probe == nil:
 		return "the device answers, but not with what it was sent: " + trace.Quote(n.ledger.unasked.wire) + ". Mend its test application"
 	case n.contact.firstValid != nil && n.probe != nil:
@@ -212,6 +205,5 @@ func (n *node) diagnose() string {
 	case n.contact.firstValid != nil:
 		return "the device sends good frames, such as " + trace.Quote(n.contact.firstValid) + ", but does not answer on wc/back: add the test application, or declare a [probe]"
 	}
-	return fmt.Sprintf("the device sends noise: %d bytes and no WBTV frame, starting %s. Check the baud rate (%d) and the protocol",
-		n.record.bytes, trace.Quote(n.record.opening), n.bench.Baud)
+	return n.Noise("WBTV frame")
 }

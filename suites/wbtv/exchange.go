@@ -9,16 +9,13 @@ import (
 
 	"github.com/wirecert/wirecert/harness/trace"
 	"github.com/wirecert/wirecert/reference/wbtv"
+	"github.com/wirecert/wirecert/suites/internal/serialline"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
 
-const (
-	// tries bounds how often something is repeated because the device's own traffic, or a stall of
-	// the host, got in the way.
-	tries = 12
-	// markersToDeath is how many markers in a row a device may miss, with no such excuse.
-	markersToDeath = 3
-)
+// tries bounds how often something is repeated because the device's own traffic, or a stall of
+// the host, got in the way.
+const tries = 12
 
 // An exchange is something to send, and what may come of it.
 type exchange struct {
@@ -60,20 +57,21 @@ func (n *node) answers(m wbtv.Message) bool { return n.run(n.asking("a control",
 
 // An excuse is a watch for what can lose a frame through no fault of the device.
 type excuse struct {
-	n              *node
-	since, stalled time.Duration
+	n      *node
+	since  time.Duration
+	stalls serialline.StallWatch
 }
 
-func (n *node) watch() excuse { return excuse{n, n.now(), n.bench.Clock.Stalled()} }
+func (n *node) watch() excuse { return excuse{n, n.now(), n.WatchStalls()} }
 
 // watchOn also counts the stalls since r was made, in which the bench may have lost its answer.
-func (n *node) watchOn(r *request) excuse { return excuse{n, n.now(), r.stalled} }
+func (n *node) watchOn(r *request) excuse { return excuse{n, n.now(), r.stalls} }
 
 // holds is true if the host stalled, or the device had something of its own to send while the rig
 // spoke: it need not listen then.
 func (e excuse) holds() bool { return e.n.ledger.lastChatter > e.since || e.stall() }
 
-func (e excuse) stall() bool { return e.n.bench.Clock.Stalled()-e.stalled > e.n.bench.Grace/2 }
+func (e excuse) stall() bool { return e.stalls.Excuses() }
 
 // run plays an exchange until it goes undisturbed, and returns what was wrong.
 func (n *node) run(e exchange) (finding *spec.Finding) {
@@ -125,13 +123,9 @@ func (n *node) confirm(e exchange) {
 	for range 2 {
 		n.startOver()
 		if again, undisturbed := n.playOnce(e); again == nil && undisturbed {
-			n.unprompted()
+			n.DoubtProbe()
 		}
 	}
-}
-
-func (n *node) unprompted() {
-	n.Inconclusive("the probe's answer came once too often, but not every time: if the device also sends it unasked, choose another probe")
 }
 
 func (n *node) playOnce(e exchange) (finding *spec.Finding, undisturbed bool) {
@@ -206,7 +200,7 @@ func (n *node) ask(m wbtv.Message, note string) *request {
 func (n *node) sync() (marker *request, noneLost bool) {
 	var missed []*request
 	allAnswered := func() bool { return !slices.ContainsFunc(missed, func(r *request) bool { return !r.answered() }) }
-	for try := 0; len(missed) < markersToDeath; try++ {
+	for try := 0; len(missed) < serialline.MarkersToDeath; try++ {
 		if try == tries {
 			n.tooDisturbed()
 		}
@@ -221,8 +215,7 @@ func (n *node) sync() (marker *request, noneLost bool) {
 		}
 		n.stepOutOfTime()
 	}
-	// A busy host can starve a program for seconds while the rig runs on.
-	if n.await(10*n.bench.Grace, marker.answered) {
+	if n.AwaitLastWord(func(patience time.Duration) bool { return n.await(patience, marker.answered) }) {
 		return marker, allAnswered()
 	}
 	cause := fmt.Sprintf("%d good frames in a row went unanswered", len(missed))
@@ -249,7 +242,7 @@ func (n *node) End() {
 		n.listen(n.contact.lull)
 	}
 	if wrong := n.ledger.unasked; wrong != nil && n.probe != nil {
-		n.unprompted()
+		n.DoubtProbe()
 	} else if wrong != nil {
 		n.Broken(spec.Finding{Expected: "answers only to what was asked", Observed: trace.Quote(wrong.wire)})
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/trace"
 	"github.com/wirecert/wirecert/reference/wbtv"
+	"github.com/wirecert/wirecert/suites/internal/serialline"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
 
@@ -36,8 +37,8 @@ func (n *node) interpret(p *piece) heard {
 type request struct {
 	message wbtv.Message
 	sent    harness.Sent
-	// stalled is the clock's count of stalls when it was made.
-	stalled time.Duration
+	// stalls has watched since it was made.
+	stalls  serialline.StallWatch
 	answer  *heard
 	repeats int
 	// contested marks one whose answer the rig collides with. Repeats are then the case's to judge.
@@ -60,7 +61,7 @@ type ledger struct {
 
 // expect enters a request, which the caller is about to send.
 func (n *node) expect(m wbtv.Message) *request {
-	r := &request{message: m, stalled: n.bench.Clock.Stalled()}
+	r := &request{message: m, stalls: n.WatchStalls()}
 	n.ledger.requests = append(n.ledger.requests[max(0, len(n.ledger.requests)-requestsRemembered):], r)
 	return r
 }
@@ -105,7 +106,7 @@ func (n *node) enter(h heard) *request {
 	switch {
 	case repeated != nil:
 		if repeated.repeats++; !repeated.contested {
-			n.record.note(&n.record.repeated, h, spec.Finding{Expected: "one answer to each request", Observed: "a second answer, " + trace.Quote(h.wire)})
+			h.blemishes(&n.record.repeated, spec.Finding{Expected: "one answer to each request", Observed: "a second answer, " + trace.Quote(h.wire)})
 		}
 	case n.probe == nil && bytes.HasPrefix(h.body, []byte(wbtv.BackChannel)), n.probe != nil && n.isAnswerTo(n.probe.request, h):
 		if n.ledger.unaskedCount++; n.ledger.unasked == nil {

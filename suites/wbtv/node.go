@@ -9,20 +9,16 @@ import (
 	"github.com/wirecert/wirecert/harness/devicefile"
 	"github.com/wirecert/wirecert/harness/trace"
 	"github.com/wirecert/wirecert/reference/wbtv"
-	"github.com/wirecert/wirecert/suites/internal/spec"
+	"github.com/wirecert/wirecert/suites/internal/serialline"
 )
 
-const (
-	// heardLimit bounds the bytes kept since the rig last spoke.
-	heardLimit = 1 << 14
-	// overrunLimit is how long a device that keeps sending can stretch one wait.
-	overrunLimit = 5 * time.Second
-)
+// heardLimit bounds the bytes kept since the rig last spoke.
+const heardLimit = 1 << 14
 
 // node is the device under test, as a spec sees it.
 type node struct {
 	Settings
-	*spec.Trial
+	serialline.Line
 	bench  *harness.Bench
 	device devicefile.Device
 
@@ -45,7 +41,7 @@ type node struct {
 }
 
 func newNode(settings Settings, bench *harness.Bench, device devicefile.Device) *node {
-	n := &node{Settings: settings, bench: bench, device: device, dialect: declaredDialect(settings.Order)}
+	n := &node{Settings: settings, Line: serialline.Line{Bench: bench, Device: device}, bench: bench, device: device, dialect: declaredDialect(settings.Order)}
 	n.scanner = scanner{byteTime: bench.ByteTime(1), finished: n.take}
 	n.record.joining = bench.JoinedLate
 	return n
@@ -55,7 +51,7 @@ func (n *node) now() time.Duration { return n.bench.Clock.Now() }
 
 // patience is how long the device has to start answering.
 func (n *node) patience() time.Duration {
-	patience := n.device.Reply + 2*n.bench.Latency + n.bench.ByteTime(2) + n.bench.Grace
+	patience := n.ReplyTime() + n.bench.Grace
 	if !n.Duplex {
 		patience += 2 * n.MaxBackoff
 	}
@@ -64,8 +60,7 @@ func (n *node) patience() time.Duration {
 
 // receive takes one byte, and returns false if none came in time.
 func (n *node) receive(until time.Duration) bool {
-	b, ok, err := n.bench.Link.Receive(until)
-	n.Check(err)
+	b, ok := n.NextByte(until)
 	if !ok {
 		return false
 	}
@@ -91,10 +86,10 @@ func (n *node) listen(length time.Duration) {
 // await listens until done. Time that the device spends sending does not count against it, nor
 // does time for which the host stalls, and a frame that has begun may finish.
 func (n *node) await(patience time.Duration, done func() bool) bool {
-	stalledBefore := n.bench.Clock.Stalled()
-	stalled := func() time.Duration { return min(n.bench.Clock.Stalled()-stalledBefore, overrunLimit) }
+	stalls := n.WatchStalls()
+	stalled := func() time.Duration { return min(stalls.Total(), serialline.OverrunLimit) }
 	deadline := n.now() + patience
-	limit := deadline + overrunLimit + n.bench.ByteTime(8*n.MaxMessage)
+	limit := deadline + serialline.OverrunLimit + n.bench.ByteTime(8*n.MaxMessage)
 	for !done() {
 		until, allowed := deadline, stalled()
 		if n.scanner.inFrame() {
@@ -116,7 +111,7 @@ func (n *node) takeTurn() {
 		n.listen(n.lastActive + guard - n.now())
 	}
 	began := n.now()
-	limit := began + n.patience() + overrunLimit + n.bench.ByteTime(8*n.MaxMessage)
+	limit := began + n.patience() + serialline.OverrunLimit + n.bench.ByteTime(8*n.MaxMessage)
 	for !n.Duplex {
 		if !n.contact.made && n.now()-began > n.device.Reply+n.bench.ByteTime(2*n.MaxMessage) {
 			break // it may be no node at all, and never fall silent
@@ -126,7 +121,7 @@ func (n *node) takeTurn() {
 			until = n.lastActive + n.patience()
 		}
 		if n.now() > limit {
-			n.Died(fmt.Sprintf("it has not let the bus go idle for over %v", overrunLimit))
+			n.Died(fmt.Sprintf("it has not let the bus go idle for over %v", serialline.OverrunLimit))
 		}
 		if !n.receive(until) && !n.byteUnderWay() {
 			n.scanner.cut() // what it broke off by itself must not pass for a collision with the rig
@@ -159,10 +154,8 @@ func (n *node) edges(from, to time.Duration) (edges []harness.Edge, whole bool) 
 
 // write sends at once, whatever is on the wire.
 func (n *node) write(wire []byte, note string) harness.Sent {
-	n.Trace.Add(n.now(), trace.ToDevice, wire, note)
 	n.contact.lastSent, n.ledger.lastMarker = wire, nil
-	sent, err := n.bench.Link.Send(wire)
-	n.Check(err)
+	sent := n.Transmit(wire, note)
 	n.contact.echoed = n.contact.echoed || sent.Echoed
 	if n.ledger.sentUntil = n.now(); !n.Duplex {
 		n.lastActive = n.now()

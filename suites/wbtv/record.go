@@ -18,55 +18,27 @@ var reservedChannels = []string{
 
 // record is what the audits know of everything that the device has sent.
 type record struct {
-	bytes, frames int
-	opening       []byte
-	varied        bool // it has been made to send all sorts of bytes
+	frames int
+	varied bool // it has been made to send all sorts of bytes
 	// joining is true while the next piece may be the end of something that began before the rig
 	// was listening, or the glitch of a reset.
 	joining bool
 	// brokenOff is true if the last piece was cut short, so that the next may be the rest of it.
 	brokenOff bool
 
-	malformed, wrongSum, tildesUnsummed, shortName, shortStamp, repeated, badStop blemish
+	malformed, wrongSum, tildesUnsummed, shortName, shortStamp, repeated, badStop spec.Blemish
 	emptyNames                                                                    int
 }
 
-// A blemish is one kind of thing seen wrong: how often, and the first time.
-type blemish struct {
-	count int
-	first spec.Finding
-	piece *piece
-}
-
-func (r *record) note(b *blemish, h heard, f spec.Finding) {
-	if b.count++; b.count == 1 {
-		b.first, b.piece = f, h.piece
-	}
-}
+func (p *piece) blemishes(b *spec.Blemish, f spec.Finding) { b.Note(p.start.Latest, p.wire, f) }
 
 func (r *record) takeByte(b harness.Byte) {
-	if r.bytes++; len(r.opening) < 24 {
-		r.opening = append(r.opening, b.Value)
-	}
 	if b.BadStop && !b.Overlapped {
-		r.note(&r.badStop, heard{piece: &piece{wire: []byte{b.Value}, start: b.Start}}, spec.Finding{
+		r.badStop.Note(b.Start.Latest, []byte{b.Value}, spec.Finding{
 			Expected: "a stop bit after 8 data bits", Observed: fmt.Sprintf("a low line there, in the byte 0x%02x", b.Value),
 			Hint: "it may be sending a parity bit",
 		})
 	}
-}
-
-// finding returns the first time, and puts it in the trace of the case that reports it.
-func (n *node) finding(b blemish) *spec.Finding {
-	if b.count == 0 {
-		return nil
-	}
-	n.Trace.Add(b.piece.start.Latest, trace.FromDevice, b.piece.wire, "the first that was wrong")
-	b.first.Observed += fmt.Sprintf(" at %.3f s", b.piece.start.Latest.Seconds())
-	if b.count > 1 {
-		b.first.Observed += fmt.Sprintf(", and %d more", b.count-1)
-	}
-	return &b.first
 }
 
 // audit enters a piece in the record, and returns a note for the trace.
@@ -82,7 +54,7 @@ func (n *node) audit(h heard, answers *request) string {
 		if n.isFalseStart(h.piece) {
 			finding.Hint = "it may take bytes that came while it waited for its own echo, and so see a collision (see " + hearsWhileDue.ID + ")"
 		}
-		r.note(&r.malformed, h, finding)
+		h.blemishes(&r.malformed, finding)
 		return flaw
 	}
 	if !h.parsed {
@@ -93,11 +65,11 @@ func (n *node) audit(h heard, answers *request) string {
 	case channel == "":
 		r.emptyNames++
 	case channel == wbtv.TimeChannel && len(h.message.Segments[0]) < wbtv.StampSize:
-		r.note(&r.shortStamp, h, spec.Finding{
+		h.blemishes(&r.shortStamp, spec.Finding{
 			Expected: "at least 14 bytes in a TIME", Observed: fmt.Sprintf("%d, in %s", len(h.message.Segments[0]), trace.Quote(h.wire)),
 		})
 	case len(channel) <= 6 && !slices.Contains(reservedChannels, channel) && h.usable:
-		r.note(&r.shortName, h, spec.Finding{Expected: "channel names of 7 bytes or more", Observed: trace.Quote(h.message.Channel)})
+		h.blemishes(&r.shortName, spec.Finding{Expected: "channel names of 7 bytes or more", Observed: trace.Quote(h.message.Channel)})
 	}
 	if h.valid {
 		return ""
@@ -162,5 +134,5 @@ func (n *node) auditChecksum(h heard) {
 	if slip != "" {
 		finding.Hint = "that is what comes out when " + slip
 	}
-	n.record.note(kind, h, finding)
+	h.blemishes(kind, finding)
 }

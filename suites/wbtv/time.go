@@ -23,8 +23,8 @@ var timeSpecs = []spec.Case{
 			n.offerUnchecked()
 		}
 		first, ok := n.askTime(politely)
-		n.clock.unreadable = !ok && (n.record.shortStamp.count > 0 || n.clock.sent == 0 && n.probe == nil)
-		Expect(n.finding(n.record.shortStamp)).To(spec.BeUnblemished())
+		n.clock.unreadable = !ok && (n.record.shortStamp.Count() > 0 || n.clock.sent == 0 && n.probe == nil)
+		Expect(n.FirstOf(n.record.shortStamp)).To(spec.BeUnblemished())
 		if n.clock.unreadable {
 			n.Broken(spec.Finding{Expected: "a TIME after a message on wc/time", Observed: "none", Hint: `if it keeps no time, write time = "none"`})
 		} else if !ok {

@@ -2,12 +2,12 @@ package slipline
 
 import (
 	"bytes"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/wirecert/wirecert/harness/trace"
 	"github.com/wirecert/wirecert/reference/slip"
+	"github.com/wirecert/wirecert/suites/internal/serialline"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
 
@@ -28,18 +28,9 @@ type contact struct {
 	// repeats and neverCloses are flaws of even its simplest answers.
 	repeats, neverCloses bool
 
-	bytes        int
-	opening      []byte
 	lastSent     []byte
 	loopedBack   bool
 	firstMessage []byte
-}
-
-func (c *contact) takeByte(b byte) {
-	const kept = 32
-	if c.bytes++; len(c.opening) < kept {
-		c.opening = append(c.opening, b)
-	}
 }
 
 func (c *contact) observe(f Frame, isMessage bool) {
@@ -61,37 +52,28 @@ func (l *Line) Begin(t *spec.Trial, troubled bool) {
 	switch {
 	case !l.contact.made:
 		l.makeContact()
-	case troubled && l.Bench.Reset != nil:
-		l.reset()
-	case troubled && !l.hail():
-		l.EndRun("it no longer answers, and the device file has no [reset]")
 	case troubled:
-		l.Listen(l.ReplyTime()) // for what the case before has left unsaid
+		if l.Revive(l.reset, l.hail); l.Bench.Reset == nil {
+			l.Listen(l.ReplyTime()) // for what the case before has left unsaid
+		}
 	}
 	l.ledger = ledger{}
 }
 
 func (l *Line) reset() {
-	l.Remark("reset")
-	if err := l.Bench.Reset(); err != nil {
-		l.Check(fmt.Errorf("the reset failed: %w", err))
-	}
+	l.Restart()
 	// A frame that the reset cut off is not the device's doing.
 	l.decoder, l.open, l.joining = slip.Decoder{Limit: frameLimit}, Frame{}, l.Bench.JoinedLate
 	l.protocol.Restarted()
-	if !l.hail() {
-		l.EndRun("it did not answer within %v of a reset (timing.boot)", l.Device.Boot)
-	}
 }
 
 // hail keeps asking for as long as the device may take to boot.
 func (l *Line) hail() bool {
 	var calls []*Expectation
 	answered := func() bool { return slices.ContainsFunc(calls, (*Expectation).Met) }
-	stalledBefore := l.Bench.Clock.Stalled()
-	deadline := l.Now() + l.Device.Boot + 6*l.Bench.Grace
+	stalls, deadline := l.WatchStalls(), l.Now()+l.BootTime()
 	for !answered() {
-		if l.Now()-min(l.Bench.Clock.Stalled()-stalledBefore, overrunLimit) > deadline && len(calls) >= markersToDeath+2 {
+		if l.Now()-min(stalls.Total(), serialline.OverrunLimit) > deadline && len(calls) >= serialline.MarkersToDeath+2 {
 			return false
 		}
 		calls = append(calls, l.ask("are you there?"))
@@ -213,28 +195,24 @@ func (l *Line) timeAnswers() {
 
 // vetProbe makes sure that an answer means that the probe was taken.
 func (l *Line) vetProbe() {
-	l.contact.lull = max(l.contact.lull, min(l.Device.Reply, max(3*l.contact.lull, 50*time.Millisecond)))
+	l.contact.lull = l.ProbeLull(l.contact.lull)
 	l.Listen(max(time.Second, l.Patience()))
 	if l.ledger.exceeded != nil {
-		l.EndRun("the probe needs exactly one answer each time, but %s also came unasked: choose another probe, or narrow it with expect_data", trace.Quote(l.ledger.excess.Wire))
+		l.RefuseProbe(l.ledger.excess.Wire)
 	}
 }
 
-func (l *Line) loopback() string {
-	return "the rig's own frames come back as they are: this is a loopback (TX wired to RX, or a program that copies its input), not a " + l.options.Name + " node"
-}
+func (l *Line) loopback() string { return serialline.Loopback(l.options.Name + " node") }
 
 // diagnose names the likely reason why the device never answered.
 func (l *Line) diagnose() string {
 	switch c := l.contact; {
 	case c.loopedBack:
 		return l.loopback()
-	case c.bytes == 0:
-		return fmt.Sprintf("the device is mute: not one byte came in %v. Check its power, the wiring and the baud rate (%d); if it is slow to start, raise timing.boot. %s",
-			l.Now().Round(time.Second), l.Bench.Baud, l.options.Advice)
+	case l.BytesReceived() == 0:
+		return l.Mute(l.options.Advice)
 	case c.firstMessage != nil:
 		return "the device sends messages, such as " + trace.Quote(c.firstMessage) + ", but not the answer that the rig expects. " + l.options.Advice
 	}
-	return fmt.Sprintf("the device sends noise: %d bytes and no %s message, starting %s. Check the baud rate (%d) and the protocol",
-		l.contact.bytes, l.options.Name, trace.Quote(l.contact.opening), l.Bench.Baud)
+	return l.Noise(l.options.Name + " message")
 }

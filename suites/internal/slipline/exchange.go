@@ -6,18 +6,12 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/suites/internal/serialline"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
 
-const (
-	// tries bounds how often something is repeated because the host stalled.
-	tries = 8
-	// markersToDeath is how many markers in a row a device may miss, with no such excuse.
-	markersToDeath = 3
-	// gracesToDeath is how many times the bench's grace it then has to answer one of them. A busy
-	// host can starve a program for seconds while the rig runs on.
-	gracesToDeath = 20
-)
+// tries bounds how often something is repeated because the host stalled.
+const tries = 8
 
 // An Exchange is something to send, and what may come of it.
 type Exchange struct {
@@ -102,12 +96,9 @@ func (l *Line) Undisturbed(trial func() *spec.Finding) *spec.Finding {
 // WatchForStall returns a function that says whether the host has since stalled the rig for over
 // least, or may have held up the device.
 func (l *Line) WatchForStall(least time.Duration) func() bool {
-	stalled, late := l.Bench.Clock.Stalled(), l.lateMarkers
-	return func() bool { return l.Bench.Clock.Stalled()-stalled > least || l.lateMarkers > late }
+	stalls, late := l.WatchStalls(), l.lateMarkers
+	return func() bool { return stalls.Total() > least || l.lateMarkers > late }
 }
-
-// TooDisturbed ends the case with no verdict on the device.
-func (l *Line) TooDisturbed() { l.Inconclusive("stalls of the host kept getting in the way") }
 
 func (l *Line) startOver() {
 	l.Remark("trying again")
@@ -120,13 +111,9 @@ func (l *Line) startOver() {
 func (l *Line) confirm(trial func() *spec.Finding) {
 	for range 2 {
 		if l.startOver(); trial() == nil {
-			l.unprompted()
+			l.DoubtProbe()
 		}
 	}
-}
-
-func (l *Line) unprompted() {
-	l.Inconclusive("the probe's answers did not add up, but not every time: if the device also sends them unasked, choose another probe")
 }
 
 func (l *Line) ask(note string) *Expectation {
@@ -156,8 +143,10 @@ func (l *Line) Sync() (noneLost bool) {
 		if stalled() {
 			continue
 		}
-		if missed = append(missed, marker); len(missed) == markersToDeath {
-			l.awaitLastWord(marker)
+		if missed = append(missed, marker); len(missed) == serialline.MarkersToDeath {
+			if !l.AwaitLastWord(func(patience time.Duration) bool { return l.Await(patience, marker.Met) }) {
+				l.Died(fmt.Sprintf("%d good frames in a row went unanswered", len(missed)))
+			}
 			break
 		}
 	}
@@ -165,18 +154,6 @@ func (l *Line) Sync() (noneLost bool) {
 		l.lateMarkers++
 	}
 	return !slices.ContainsFunc(missed, (*Expectation).missing)
-}
-
-func (l *Line) awaitLastWord(marker *Expectation) {
-	limit := gracesToDeath * l.Bench.Grace
-	stalled := l.WatchForStall(limit / 4)
-	if l.Await(limit, marker.Met) {
-		return
-	}
-	if stalled() {
-		l.TooDisturbed()
-	}
-	l.Died(fmt.Sprintf("%d good frames in a row went unanswered", markersToDeath))
 }
 
 // End shows that the device has survived the case, and has nothing wrongful left to say. A device
@@ -191,7 +168,7 @@ func (l *Line) End() {
 		l.Lull()
 	}
 	if excess := l.ledger.takeExcess(); excess != nil && l.options.Alike {
-		l.unprompted()
+		l.DoubtProbe()
 	} else if excess != nil {
 		l.Broken(*excess)
 	}

@@ -2,7 +2,6 @@ package slipline
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -139,35 +138,4 @@ func (g *ledger) takeExcess() *spec.Finding {
 		return &spec.Finding{Expected: "no " + e.what + " after " + e.cause, Observed: trace.Quote(g.excess.Wire), Hint: e.hint}
 	}
 	return &spec.Finding{Expected: "just one " + e.what + " after " + e.cause, Observed: "another, " + trace.Quote(g.excess.Wire), Hint: e.hint}
-}
-
-// A Blemish keeps the first of one kind of flaw, for a case that judges the whole run.
-type Blemish struct {
-	first spec.Finding
-	count int
-}
-
-// Note records a flawed frame. problem is a clause, such as "its checksum is 0x1234".
-func (b *Blemish) Note(f Frame, expected, problem, hint string) {
-	if b.count++; b.count == 1 {
-		b.first = spec.Finding{Expected: expected, Observed: fmt.Sprintf("%s at %.3f s: %s", trace.Quote(f.Wire), f.Start.Latest.Seconds(), problem)}
-	}
-	if b.first.Hint == "" {
-		b.first.Hint = hint
-	}
-}
-
-// Count is how many flawed frames were noted.
-func (b *Blemish) Count() int { return b.count }
-
-// Finding is nil if nothing was noted.
-func (b *Blemish) Finding() *spec.Finding {
-	if b.count == 0 {
-		return nil
-	}
-	finding := b.first
-	if b.count > 1 {
-		finding.Observed += fmt.Sprintf(" (and %d more)", b.count-1)
-	}
-	return &finding
 }

@@ -13,16 +13,12 @@ import (
 	"github.com/wirecert/wirecert/harness/devicefile"
 	"github.com/wirecert/wirecert/harness/trace"
 	"github.com/wirecert/wirecert/reference/slip"
+	"github.com/wirecert/wirecert/suites/internal/serialline"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
 
-const (
-	// frameLimit bounds one frame from the device. It is above any that the rig sends.
-	frameLimit = 1 << 17
-	// overrunLimit is how far one wait can be stretched by stalls, and how far by a device that
-	// keeps sending.
-	overrunLimit = 5 * time.Second
-)
+// frameLimit bounds one frame from the device. It is above any that the rig sends.
+const frameLimit = 1 << 17
 
 // A Protocol gives the frames on a [Line] their meaning.
 type Protocol interface {
@@ -60,13 +56,17 @@ type Frame struct {
 	Doubtful bool
 }
 
+// Blemishes notes a flaw in f. The finding's Observed is a clause, such as "its checksum is 0x1234".
+func (f Frame) Blemishes(b *spec.Blemish, finding spec.Finding) {
+	finding.Observed += ", in " + trace.Quote(f.Wire)
+	b.Note(f.Start.Mid(), f.Wire, finding)
+}
+
 // A Line is the link to one device. A suite's session embeds it.
 type Line struct {
-	*spec.Trial
-	Bench  *harness.Bench
-	Device devicefile.Device
+	serialline.Line
 	// Malformed has the first thing that the device sent that was not a frame with a message in it.
-	Malformed Blemish
+	Malformed spec.Blemish
 	// Messages counts those that were.
 	Messages int
 
@@ -79,44 +79,29 @@ type Line struct {
 	open     Frame // as far as it has come
 	lastByte time.Duration
 	// joining means that the frame in progress may have begun before the rig listened.
-	joining bool
-	// stalledAtEnd is how long the host had stalled when the last END came.
-	stalledAtEnd time.Duration
+	joining  bool
+	sinceEnd serialline.StallWatch
 	// lateMarkers counts those that were answered, but only after all patience, on a real-time bench.
 	lateMarkers int
 }
 
 // New does no I/O.
 func New(bench *harness.Bench, device devicefile.Device, protocol Protocol, options Options) *Line {
-	return &Line{
-		Bench: bench, Device: device, protocol: protocol, options: options,
+	l := &Line{
+		Line: serialline.Line{Bench: bench, Device: device}, protocol: protocol, options: options,
 		decoder: slip.Decoder{Limit: frameLimit}, joining: bench.JoinedLate,
 	}
+	l.sinceEnd = l.WatchStalls()
+	return l
 }
 
-// Now is the bench's time.
-func (l *Line) Now() time.Duration { return l.Bench.Clock.Now() }
-
-// ReplyTime is how long the device has to start answering on a healthy host.
-func (l *Line) ReplyTime() time.Duration {
-	return l.Device.Reply + 2*l.Bench.Latency + l.Bench.ByteTime(2)
-}
-
-// Patience is how long it has on a host that may be busy.
+// Patience is how long the device has to start answering on a host that may be busy.
 func (l *Line) Patience() time.Duration { return l.ReplyTime() + l.Bench.Grace }
-
-// Remark adds a line to the trace.
-func (l *Line) Remark(format string, args ...any) {
-	l.Trace.Add(l.Now(), trace.Remark, nil, fmt.Sprintf(format, args...))
-}
 
 // Send returns when the bytes have left.
 func (l *Line) Send(wire []byte, note string) harness.Sent {
-	l.Trace.Add(l.Now(), trace.ToDevice, wire, note)
 	l.contact.lastSent = bytes.Trim(wire, "\xC0")
-	sent, err := l.Bench.Link.Send(wire)
-	l.Check(err)
-	return sent
+	return l.Transmit(wire, note)
 }
 
 // Listen lets time pass, however much the device sends meanwhile.
@@ -127,7 +112,7 @@ func (l *Line) Listen(length time.Duration) { l.listenUntil(length, func() bool 
 func (l *Line) Lull() { l.Listen(l.contact.lull) }
 
 func (l *Line) listenUntil(length time.Duration, done func() bool) bool {
-	for until := l.Now() + length; !done() && l.receive(until) && l.Now() < until+overrunLimit; {
+	for until := l.Now() + length; !done() && l.receive(until) && l.Now() < until+serialline.OverrunLimit; {
 	}
 	return done()
 }
@@ -135,26 +120,26 @@ func (l *Line) listenUntil(length time.Duration, done func() bool) bool {
 // Await listens until done. Time that the device spends sending does not count against it, nor
 // does time for which the host stalls, and a frame that has begun may finish.
 func (l *Line) Await(patience time.Duration, done func() bool) bool {
-	stalledBefore, deadline := l.Bench.Clock.Stalled(), l.Now()+patience
-	limit := deadline + overrunLimit + l.Bench.ByteTime(8*l.options.Largest)
+	stalls, deadline := l.WatchStalls(), l.Now()+patience
+	limit := deadline + serialline.OverrunLimit + l.Bench.ByteTime(8*l.options.Largest)
 	for !done() {
-		stalled := l.Bench.Clock.Stalled()
+		stalled := stalls.Total()
 		until := deadline
 		if l.inFrame() {
 			until = max(until, l.lastByte+l.Patience())
 		}
-		until = min(until, limit) + min(stalled-stalledBefore, overrunLimit)
+		until = min(until, limit) + min(stalled, serialline.OverrunLimit)
 		if l.contact.neverCloses && l.lacksOnlyEnd() {
 			until = l.lastByte + l.Bench.ByteTime(4) + l.Bench.Latency
-		} else if l.Bench.Grace > 0 && l.lacksOnlyEnd() {
-			until += gracesToDeath * l.Bench.Grace
+		} else if l.LastChance() > 0 && l.lacksOnlyEnd() {
+			until += l.LastChance()
 		}
 		switch {
-		case l.Now() > limit+2*overrunLimit:
+		case l.Now() > limit+2*serialline.OverrunLimit:
 			return false
 		case l.receive(until):
 			deadline += l.Bench.ByteTime(1)
-		case l.Bench.Clock.Stalled() != stalled: // the device may have been held up too
+		case stalls.Total() != stalled: // the device may have been held up too
 		case l.lacksOnlyEnd():
 			l.contact.neverCloses = !l.contact.made || l.contact.neverCloses
 			l.cut()
@@ -168,7 +153,7 @@ func (l *Line) Await(patience time.Duration, done func() bool) bool {
 // Drain lets a frame that has begun finish, and holds it against the device if it does not.
 func (l *Line) Drain() {
 	start := l.open.Start
-	if !l.Await(l.Patience()+gracesToDeath*l.Bench.Grace, func() bool { return !l.inFrame() || l.open.Start != start }) {
+	if !l.Await(l.Patience()+l.LastChance(), func() bool { return !l.inFrame() || l.open.Start != start }) {
 		l.cut()
 	}
 }
@@ -180,13 +165,11 @@ func (l *Line) lacksOnlyEnd() bool { return l.inFrame() && l.ledger.dueFor(l.dec
 
 // receive takes one byte, and returns false if none came in time.
 func (l *Line) receive(until time.Duration) bool {
-	b, ok, err := l.Bench.Link.Receive(until)
-	l.Check(err)
+	b, ok := l.NextByte(until)
 	if !ok {
 		return false
 	}
 	l.lastByte = l.Now()
-	l.contact.takeByte(b.Value)
 	if !l.inFrame() {
 		l.open.Start = b.Start
 	}
@@ -197,7 +180,7 @@ func (l *Line) receive(until time.Duration) bool {
 		l.finish(data, err)
 	}
 	if b.Value == slip.End {
-		l.joining, l.stalledAtEnd = false, l.Bench.Clock.Stalled()
+		l.joining, l.sinceEnd = false, l.WatchStalls()
 	}
 	return true
 }
@@ -213,7 +196,7 @@ func (l *Line) cut() {
 func (l *Line) finish(data []byte, flaw error) {
 	f := l.open
 	f.Data, l.open = bytes.Clone(data), Frame{}
-	overran := l.Bench.HasUART && l.Bench.Clock.Stalled()-l.stalledAtEnd > l.Bench.Grace/2
+	overran := l.Bench.HasUART && l.sinceEnd.Excuses()
 	f.Doubtful = l.joining || overran
 	isMessage, note := l.protocol.Hear(f, l.ledger.enter(f))
 	l.contact.observe(f, isMessage)
@@ -227,7 +210,7 @@ func (l *Line) finish(data []byte, flaw error) {
 			flaw = fmt.Errorf("it is no %s message", l.options.Name)
 		}
 		note = flaw.Error()
-		l.Malformed.Note(f, "nothing but whole messages in SLIP frames", note, "")
+		f.Blemishes(&l.Malformed, spec.Finding{Expected: "nothing but whole messages in SLIP frames", Observed: note})
 	}
 	l.Trace.Add(f.Start.Mid(), trace.FromDevice, f.Wire, note)
 }
