@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
-	"github.com/wirecert/wirecert/harness/internal/uart"
+	"github.com/wirecert/wirecert/internal/uart"
 )
 
 // How far out the rate of a sender may be, in thousandths, before its edges count as mistimed.

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
-	"github.com/wirecert/wirecert/harness/internal/uart"
+	"github.com/wirecert/wirecert/internal/uart"
 )
 
 // A strike is a pulse on one bit of one of the device's bytes.

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
-	"github.com/wirecert/wirecert/harness/internal/uart"
+	"github.com/wirecert/wirecert/internal/uart"
 )
 
 // writeSize is as much as the kernel takes without blocking, with room to spare.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/internal/chip"
-	"github.com/wirecert/wirecert/harness/internal/uart"
+	"github.com/wirecert/wirecert/internal/uart"
 )
 
 // epoch is the time of day at which every simulated run starts.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
-	"github.com/wirecert/wirecert/harness/internal/uart"
+	"github.com/wirecert/wirecert/internal/uart"
 )
 
 // transmitLimit bounds the bytes that wait in a transmitter. Like a full UART, it drops the rest.

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
-	"github.com/wirecert/wirecert/harness/internal/uart"
 	"github.com/wirecert/wirecert/harness/internal/wires"
+	"github.com/wirecert/wirecert/internal/uart"
 )
 
 type bareWires struct {
