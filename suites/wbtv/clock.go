@@ -72,6 +72,9 @@ func (n *node) askTime(persistence time.Duration) (timed, bool) {
 		if reading, ok := n.latestStamp(marker); ok {
 			return reading, true
 		}
+		if n.clock.latest != nil { // it came whole and is too short, which no disturbance explains
+			break
+		}
 		if garbled || watch.holds() {
 			if disturbed++; disturbed == tries && stalls.stall() {
 				n.tooDisturbed()
