@@ -18,6 +18,6 @@ func Suite() *suites.Suite {
 		Protocol:     "spserial",
 		Roles:        []string{"node"},
 		Requirements: requirements,
-		Cases:        slices.Concat[[]spec.Case](framingSpecs, headerSpecs, checksumSpecs, patternSpecs, requestSpecs, auditSpecs),
+		Cases:        slices.Concat[[]spec.Case](framingSpecs, headerSpecs, checksumSpecs, patternSpecs, requestSpecs, resendTimerSpecs, emptyBodySpecs, auditSpecs),
 	}
 }

@@ -18,6 +18,6 @@ func Suite() *suites.Suite {
 		Protocol:     "superground",
 		Roles:        []string{"node"},
 		Requirements: requirements,
-		Cases:        slices.Concat[[]spec.Case](framingSpecs, checksumSpecs, floodingSpecs, meshSpecs, discoverySpecs, auditSpecs),
+		Cases:        slices.Concat[[]spec.Case](framingSpecs, checksumSpecs, longBodySpecs, floodingSpecs, meshSpecs, discoverySpecs, auditSpecs),
 	}
 }
