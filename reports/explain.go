@@ -2,6 +2,7 @@ package reports
 
 import (
 	"fmt"
+	"io"
 	"strings"
 
 	"github.com/wirecert/wirecert/harness/trace"
@@ -30,7 +31,7 @@ func (r *Results) Explain(c Case) []string {
 	add("Expected:", c.Expected)
 	add("Observed:", c.Observed)
 	add("Hint:", c.Hint)
-	if c.TraceFile != "" {
+	if c.TraceFile != "" && wentWrong(c.Verdict) {
 		add("Trace:", r.attachmentPath(c.TraceFile))
 		for _, line := range c.Trace[max(0, len(c.Trace)-traceTail):] {
 			lines = append(lines, line.Text)
@@ -40,14 +41,30 @@ func (r *Results) Explain(c Case) []string {
 	return lines
 }
 
-func traceText(c Case) []byte {
-	var text strings.Builder
-	fmt.Fprintf(&text, "%s: %s\n%s: %s\n\n", c.ID, c.Text, c.Verdict, trace.Printable(c.Message))
+func (c Case) writeTrace(w io.Writer) error {
+	_, err := fmt.Fprintf(w, "%s: %s\n%s: %s\n\n", c.ID, c.Text, c.Verdict, trace.Printable(c.Message))
 	for _, line := range c.Trace {
-		text.WriteString(line.Text + "\n")
+		text := line.Text + "\n"
 		if line.Hex != "" {
-			fmt.Fprintf(&text, "%18s%s\n", "", line.Hex)
+			text += indent + line.Hex + "\n"
+		}
+		if meaning := meaningOf(line); meaning != "" {
+			text += indent + "= " + trace.Printable(meaning) + "\n"
+		}
+		if err == nil {
+			_, err = io.WriteString(w, text)
 		}
 	}
-	return []byte(text.String())
+	return err
+}
+
+// indent puts text under the bytes of a line.
+var indent = strings.Repeat(" ", 18)
+
+// meaningOf is empty if the line's note has it all.
+func meaningOf(line trace.Line) string {
+	if strings.Contains(line.Note, line.Meaning) {
+		return ""
+	}
+	return line.Meaning
 }

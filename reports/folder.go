@@ -1,90 +1,78 @@
 package reports
 
 import (
-	"bytes"
+	"bufio"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/internal/seal"
+	"github.com/wirecert/wirecert/reports/internal/vcd"
 )
 
 const (
-	resultsFile = "results.json"
-	junitFile   = "junit.xml"
-	// earlierLimit bounds how much of an earlier results.json is read.
-	earlierLimit = 64 << 20
+	resultsFile  = "results.json"
+	junitFile    = "junit.xml"
+	pageFile     = "report.html"
+	deviceFile   = "device.toml"
+	tracesFolder = "traces"
+
+	unsealedNote = "The folder has a " + seal.SumsFile + " that wirecert did not write. That is left alone, so these results have none."
 )
 
+// A Folder is where results go, and what goes with them.
+type Folder struct {
+	Dir string
+	// Sign, if set, makes SHA256SUMS.sig from SHA256SUMS.
+	Sign func(sums []byte) ([]byte, error)
+	// DeviceFile, if set, is written as device.toml, in place of any that is there.
+	DeviceFile []byte
+}
+
 // Prepare makes dir, and makes sure before a run that its results can go there.
-func Prepare(dir string) error {
-	staging, err := stage(dir)
-	if err == nil {
-		_, err = earlierFiles(dir)
-		err = errors.Join(err, os.Remove(staging))
+func Prepare(dir string) error { return Folder{Dir: dir}.Prepare() }
+
+// Write puts the results in dir, unsigned. See [Folder.Write].
+func (r *Results) Write(dir string) error { return Folder{Dir: dir}.Write(r) }
+
+// Prepare makes the folder, and makes sure before a run that its results can go there.
+func (f Folder) Prepare() error { return f.stage(func(*staging) error { return nil }) }
+
+// Write puts results in the folder. An earlier run's stay until these are whole, and files that
+// wirecert did not write are left alone.
+func (f Folder) Write(r *Results) error {
+	r.dir = f.Dir
+	var unsigned error
+	err := f.stage(func(s *staging) error {
+		sealed := !s.earlier.taken(seal.SumsFile)
+		if !sealed && !slices.Contains(r.Notes, unsealedNote) {
+			r.Notes = append(r.Notes, unsealedNote)
+		}
+		if f.DeviceFile != nil {
+			s.addText(deviceFile, f.DeviceFile)
+		}
+		s.addResults(r)
+		if sums := s.sums.Text(); sealed {
+			if s.addText(seal.SumsFile, sums); f.Sign != nil && s.err == nil {
+				var signature []byte
+				if signature, unsigned = f.Sign(sums); unsigned == nil {
+					s.addText(seal.SignatureFile, signature)
+				}
+			}
+		}
+		return s.commit()
+	})
+	if err == nil && unsigned != nil {
+		return fmt.Errorf("the results are in %s, but could not be signed: %w", f.Dir, unsigned)
 	}
 	return err
-}
-
-func stage(dir string) (staging string, err error) {
-	if err = os.MkdirAll(dir, 0o755); err == nil {
-		staging, err = os.MkdirTemp(dir, ".wirecert-")
-	}
-	if err != nil {
-		return "", fmt.Errorf("cannot write results to %s: %w", dir, err)
-	}
-	return staging, nil
-}
-
-func readStart(name string, limit int64) ([]byte, error) {
-	info, err := os.Lstat(name)
-	if err != nil || !info.Mode().IsRegular() {
-		return nil, err
-	}
-	file, err := os.Open(name)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }()
-	return io.ReadAll(io.LimitReader(file, limit))
-}
-
-func notOurs(name string) error {
-	return fmt.Errorf("%s was not written by wirecert, and would be overwritten: move it, or choose another --out", name)
-}
-
-// earlierFiles returns the traces that an earlier run wrote to dir. It is an error if results.json
-// or junit.xml is someone else's.
-func earlierFiles(dir string) (traces []string, err error) {
-	name := filepath.Join(dir, junitFile)
-	if text, err := readStart(name, 200); !errors.Is(err, fs.ErrNotExist) && !bytes.Contains(text, []byte(`<testsuites name="wirecert"`)) {
-		return nil, errors.Join(notOurs(name), err)
-	}
-	name = filepath.Join(dir, resultsFile)
-	text, err := readStart(name, earlierLimit)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
-	}
-	var earlier struct {
-		Tool  Tool
-		Cases []struct{ Trace string }
-	}
-	if json.Unmarshal(text, &earlier) != nil || earlier.Tool.Name != "wirecert" {
-		return nil, errors.Join(notOurs(name), err)
-	}
-	for _, c := range earlier.Cases {
-		if path.Dir(c.Trace) == "traces" && path.Ext(c.Trace) == ".txt" {
-			traces = append(traces, c.Trace)
-		}
-	}
-	return traces, nil
 }
 
 // attachmentPath is how a file of the results is reached from where wirecert was started, which
@@ -93,91 +81,110 @@ func (r *Results) attachmentPath(name string) string {
 	return trace.Printable(path.Join(filepath.ToSlash(r.dir), name))
 }
 
-type outputFile struct {
-	name string
-	text []byte
+// staging is a hidden folder in which results are made whole. After one error it writes no more.
+type staging struct {
+	dir     string
+	earlier *earlier
+	names   []string
+	sums    seal.Sums
+	err     error
 }
 
-// Write puts the results in dir. An earlier run's stay until these are whole, and files that
-// wirecert did not write are left alone.
-func (r *Results) Write(dir string) (err error) {
-	r.dir = dir
-	stale, err := earlierFiles(dir)
+// stage has the folder to itself while use runs.
+func (f Folder) stage(use func(*staging) error) (err error) {
+	cannot := func(err error) error { return fmt.Errorf("cannot write results to %s: %w", f.Dir, err) }
+	if err := os.MkdirAll(f.Dir, 0o755); err != nil {
+		return cannot(err)
+	}
+	unlock, err := lock(f.Dir)
 	if err != nil {
+		return cannot(err)
+	}
+	defer unlock()
+	s := &staging{sums: seal.Sums{}}
+	if s.earlier, err = survey(f.Dir, f.Sign != nil); err != nil {
 		return err
 	}
-	files, err := r.files(dir, stale)
+	removeAbandoned(f.Dir)
+	if s.dir, err = os.MkdirTemp(f.Dir, stagingPrefix); err == nil {
+		err = errors.Join(use(s), os.RemoveAll(s.dir))
+	}
 	if err != nil {
-		return err
-	}
-	staging, err := stage(dir)
-	if err != nil {
-		return err
-	}
-	defer func() {
-		if err = errors.Join(err, os.RemoveAll(staging)); err != nil {
-			err = fmt.Errorf("cannot write results to %s: %w", dir, err)
-		}
-	}()
-	for _, file := range files {
-		if err := writeSynced(filepath.Join(staging, path.Base(file.name)), file.text); err != nil {
-			return err
-		}
-		if err := os.MkdirAll(filepath.Join(dir, path.Dir(file.name)), 0o755); err != nil {
-			return err
-		}
-	}
-	for _, file := range files {
-		if err := os.Rename(filepath.Join(staging, path.Base(file.name)), filepath.Join(dir, file.name)); err != nil {
-			return err
-		}
-		stale = slices.DeleteFunc(stale, func(name string) bool { return name == file.name })
-	}
-	for _, name := range stale {
-		_ = os.Remove(filepath.Join(dir, name)) // someone may have removed it already
+		return cannot(err)
 	}
 	return nil
 }
 
-// files has results.json last, as that is what says which traces are wirecert's.
-func (r *Results) files(dir string, earlier []string) ([]outputFile, error) {
-	var files []outputFile
+func (s *staging) addResults(r *Results) {
 	for i := range r.Cases {
-		if c := &r.Cases[i]; c.TraceFile != "" {
-			c.TraceFile = unclaimed(dir, c.TraceFile, earlier)
-			files = append(files, outputFile{c.TraceFile, traceText(*c)})
+		c := &r.Cases[i]
+		if c.TraceFile != "" {
+			c.TraceFile = s.earlier.free(c.fileName(".txt"))
+			s.add(c.TraceFile, c.writeTrace)
+		}
+		if c.Evidence != nil && c.Evidence.Wire != nil {
+			c.VCDFile = s.earlier.free(c.fileName(".vcd"))
+			s.add(c.VCDFile, func(w io.Writer) error { return vcd.Write(w, c.ID, c.Evidence.Wire) })
 		}
 	}
-	junit, err := r.junit()
-	if err != nil {
-		return nil, err
-	}
-	var results bytes.Buffer
-	encoder := json.NewEncoder(&results)
-	encoder.SetIndent("", "  ")
-	if err := encoder.Encode(r); err != nil {
-		return nil, err
-	}
-	return append(files, outputFile{junitFile, junit}, outputFile{resultsFile, results.Bytes()}), nil
+	r.Page = s.earlier.free(pageFile)
+	s.add(r.Page, r.writePage)
+	s.add(junitFile, r.writeJUnit)
+	s.add(resultsFile, func(w io.Writer) error {
+		encoder := json.NewEncoder(w)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(r)
+	})
 }
 
-// unclaimed is name, or a numbered form of it if someone else has a file there.
-func unclaimed(dir, name string, earlier []string) string {
-	candidate := name
-	for number := 2; !slices.Contains(earlier, candidate); number++ {
-		if _, err := os.Lstat(filepath.Join(dir, candidate)); err != nil {
-			break
-		}
-		candidate = fmt.Sprintf("%s.%d.txt", strings.TrimSuffix(name, ".txt"), number)
-	}
-	return candidate
-}
-
-func writeSynced(name string, text []byte) error {
-	file, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
-	if err != nil {
+func (s *staging) addText(name string, text []byte) {
+	s.add(name, func(w io.Writer) error {
+		_, err := w.Write(text)
 		return err
+	})
+}
+
+func (s *staging) add(name string, write func(io.Writer) error) {
+	if s.err != nil {
+		return
 	}
-	_, err = file.Write(text)
-	return errors.Join(err, file.Sync(), file.Close())
+	var file *os.File
+	if file, s.err = os.OpenFile(filepath.Join(s.dir, path.Base(name)), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644); s.err != nil {
+		return
+	}
+	hash := sha256.New()
+	buffer := bufio.NewWriterSize(io.MultiWriter(file, hash), 64<<10)
+	if s.err = write(buffer); s.err == nil {
+		s.err = buffer.Flush()
+	}
+	// Syncing hundreds of traces would take seconds on an SD card, and the hashes show one that a power cut spoilt.
+	if s.err == nil && path.Dir(name) != tracesFolder {
+		s.err = file.Sync()
+	}
+	s.err = errors.Join(s.err, file.Close())
+	s.names, s.sums[name] = append(s.names, name), [sha256.Size]byte(hash.Sum(nil))
+}
+
+// commit moves the files into place with the seal last, so that a folder in which this was cut
+// short does not check out.
+func (s *staging) commit() error {
+	dir, stale := s.earlier.dir, s.earlier.ours
+	if s.err == nil && slices.ContainsFunc(s.names, traceName.MatchString) {
+		s.err = os.MkdirAll(filepath.Join(dir, tracesFolder), 0o755)
+	}
+	if s.err != nil {
+		return s.err
+	}
+	for _, name := range s.names {
+		if err := os.Rename(filepath.Join(s.dir, path.Base(name)), filepath.Join(dir, name)); err != nil {
+			return err
+		}
+		delete(stale, name)
+	}
+	for name, ours := range stale {
+		if ours {
+			_ = os.Remove(filepath.Join(dir, name)) // someone may have removed it already
+		}
+	}
+	return nil
 }

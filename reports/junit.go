@@ -3,6 +3,7 @@ package reports
 import (
 	"encoding/xml"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 
@@ -54,9 +55,11 @@ type junitReason struct {
 	Text    string `xml:",chardata"`
 }
 
+const attachmentMark = "[[ATTACHMENT|"
+
 func seconds(s float64) string { return fmt.Sprintf("%.3f", s) }
 
-func (r *Results) junit() ([]byte, error) {
+func (r *Results) writeJUnit(w io.Writer) error {
 	name := trace.Printable(r.Device.Name)
 	suite := junitSuite{
 		Name: name, Tests: len(r.Cases), Time: seconds(r.BenchSeconds), Timestamp: r.Started.UTC().Format("2006-01-02T15:04:05"),
@@ -80,7 +83,10 @@ func (r *Results) junit() ([]byte, error) {
 	text, err := xml.MarshalIndent(junitSuites{
 		Name: "wirecert", Tests: suite.Tests, Failures: suite.Failures, Errors: suite.Errors, Time: suite.Time, Suites: []junitSuite{suite},
 	}, "", "  ")
-	return slices.Concat([]byte(xml.Header), text, []byte("\n")), err
+	if err == nil {
+		_, err = w.Write(slices.Concat([]byte(xml.Header), text, []byte("\n")))
+	}
+	return err
 }
 
 func (r *Results) junitCase(c Case) junitCase {
@@ -107,8 +113,13 @@ func (r *Results) junitCase(c Case) junitCase {
 	for _, m := range c.Measurements {
 		output = append(output, m.Name+": "+m.Observed())
 	}
-	if c.TraceFile != "" {
-		output = append(output, "[[ATTACHMENT|"+r.attachmentPath(c.TraceFile)+"]]")
+	for i, line := range output { // or a device could have any file of the runner attached
+		output[i] = strings.ReplaceAll(line, attachmentMark, `[\x5bATTACHMENT|`)
+	}
+	for _, name := range []string{c.TraceFile, c.VCDFile} { // GitLab takes only the first
+		if name != "" && wentWrong(c.Verdict) {
+			output = append(output, attachmentMark+r.attachmentPath(name)+"]]")
+		}
 	}
 	entry.Output = strings.Join(output, "\n")
 	return entry

@@ -169,7 +169,7 @@ func TestARunReplacesOnlyItsOwnFiles(t *testing.T) {
 	write(t, results(verdict.Pass, verdict.Warn, nil), dir)
 	top, _ := os.ReadDir(dir)
 	traces, _ := filepath.Glob(filepath.Join(dir, "traces", "*"))
-	if len(top) != 4 || len(traces) != 2 || string(read(t, dir, "traces/p_a_1.txt")) != "mine" || !strings.Contains(string(read(t, dir, "traces/p_a_1.2.txt")), "a line") {
+	if len(top) != 6 || len(traces) != 2 || string(read(t, dir, "traces/p_a_1.txt")) != "mine" || !strings.Contains(string(read(t, dir, "traces/p_a_1.2.txt")), "a line") {
 		t.Errorf("left %v and %v", top, traces)
 	}
 }

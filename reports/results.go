@@ -4,6 +4,7 @@ package reports
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -37,6 +38,8 @@ type Results struct {
 	Only    []string  `json:"only,omitempty"`
 	// Reproduce is the command that repeats the run.
 	Reproduce string `json:"reproduce"`
+	// Page is the report for people, relative to the results folder.
+	Page string `json:"page,omitempty"`
 
 	Device       Device   `json:"device"`
 	Bench        Bench    `json:"bench"`
@@ -75,6 +78,8 @@ type Bench struct {
 	Kind   string `json:"kind"`
 	Host   string `json:"host"`
 	Kernel string `json:"kernel"`
+	// StandIn says what took the place of hardware, where the rig knows that something did.
+	StandIn string `json:"stand_in,omitempty"`
 	// Calibration has the figures behind the bench's uncertainty.
 	Calibration []verdict.Measurement `json:"calibration,omitempty"`
 }
@@ -89,12 +94,20 @@ type Requirement struct {
 	KnownFailure *string `json:"known_failure,omitempty"`
 }
 
-// A Case and, if it went wrong, how to look into it.
+// A Case and how to look into it.
 type Case struct {
 	verdict.Case
-	// TraceFile is relative to the results folder.
+	// TraceFile and VCDFile are relative to the results folder.
 	TraceFile string `json:"trace,omitempty"`
-	Replay    string `json:"replay,omitempty"`
+	VCDFile   string `json:"vcd,omitempty"`
+	// Replay is the command that repeats a case that went wrong.
+	Replay string `json:"replay,omitempty"`
+}
+
+var unsafeInName = regexp.MustCompile(`[^\w.-]`)
+
+func (c Case) fileName(extension string) string {
+	return tracesFolder + "/" + unsafeInName.ReplaceAllString(c.ID, "_") + extension
 }
 
 // Findings is what a run has to be added up from.
@@ -118,7 +131,9 @@ func (r *Results) Conclude(f Findings) {
 	for _, c := range f.Cases {
 		entry := Case{Case: c}
 		if len(c.Trace) > 0 {
-			entry.TraceFile, entry.Replay = "traces/"+strings.ReplaceAll(c.ID, "/", "_")+".txt", f.Replay(c)
+			if entry.TraceFile = entry.fileName(".txt"); wentWrong(c.Verdict) {
+				entry.Replay = f.Replay(c)
+			}
 		}
 		r.Cases = append(r.Cases, entry)
 	}

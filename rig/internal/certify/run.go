@@ -15,6 +15,7 @@ import (
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/verdict"
 	"github.com/wirecert/wirecert/reports"
+	"github.com/wirecert/wirecert/rig/internal/verify"
 	"github.com/wirecert/wirecert/suites"
 )
 
@@ -24,7 +25,7 @@ type Options struct {
 	Program string
 	// Bench is the path of the bench file, if there is one.
 	Bench string
-	Out   string
+	Out   reports.Folder
 	Seed  uint64
 	Only  []string
 	// Started is told of each case as it starts, and how many there are.
@@ -54,7 +55,7 @@ func FolderName(name string) string {
 func (s *Subject) Run(ctx context.Context, options Options) (*reports.Results, error) {
 	var bench *harness.Bench
 	job := s.Job()
-	job.Seed, job.Only, job.Finished = options.Seed, options.Only, options.Finished
+	job.Seed, job.Only, job.Finished, job.Evidence = options.Seed, options.Only, options.Finished, true
 	job.Open = func(ctx context.Context, seed uint64) (_ *harness.Bench, err error) {
 		bench, err = s.bench.open(ctx, seed)
 		return bench, err
@@ -81,7 +82,7 @@ func (s *Subject) Run(ctx context.Context, options Options) (*reports.Results, e
 			if c.WholeRun {
 				only = options.Only
 			}
-			return s.command(options, only) + " --out " + shellQuote(filepath.Join(options.Out, "replay"))
+			return s.command(options, only) + " --out " + shellQuote(filepath.Join(options.Out.Dir, verify.ReplayFolder))
 		},
 	}
 	for _, c := range job.Suite.Cases {
@@ -89,11 +90,24 @@ func (s *Subject) Run(ctx context.Context, options Options) (*reports.Results, e
 			findings.LeftOut = append(findings.LeftOut, c.Requirement.ID)
 		}
 	}
+	results.Bench.StandIn = s.standIn()
 	if s.bench.describe != nil {
 		s.bench.describe(results)
 	}
 	results.Conclude(findings)
-	return results, results.Write(options.Out)
+	return results, options.Out.Write(results)
+}
+
+func (s *Subject) standIn() string {
+	switch link := s.Device.Link; {
+	case link.Reference:
+		return reports.BuiltInDevice
+	case link.Firmware != nil:
+		return reports.EmulatedChip
+	case len(link.Command) > 0:
+		return reports.HostProgram
+	}
+	return ""
 }
 
 func (s *Subject) command(options Options, only []string) string {

@@ -28,6 +28,7 @@ const (
 
 type demo struct {
 	program, out string
+	command      *cobra.Command
 	screen       *terminal.Screen
 }
 
@@ -39,7 +40,7 @@ func demoCommand(program string) *cobra.Command {
 		Long:  "Runs on the simulated bench, and needs nothing else. Exits 0 if all went as it should.",
 		Args:  cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
-			d.screen = terminal.New(command.OutOrStdout())
+			d.command, d.screen = command, terminal.New(command.OutOrStdout())
 			return d.run(command.Context())
 		},
 	}
@@ -70,7 +71,7 @@ func (d demo) run(ctx context.Context) error {
 	if err := d.catchFault(ctx, certify.Protocols[0]); err != nil {
 		return err
 	}
-	d.screen.Printf("\nAll went as it should: the references passed and the fault was caught. Results are in %s\n", trace.Printable(d.out))
+	d.screen.Printf("\nAll went as it should: the references passed and the fault was caught. Results are in %s\nEach folder there has a report.html.\n", trace.Printable(d.out))
 	return nil
 }
 
@@ -102,13 +103,12 @@ func (d demo) certify(ctx context.Context, subject *certify.Subject) (*reports.R
 	if earlier, err := os.ReadFile(subject.Path); !errors.Is(err, fs.ErrNotExist) && !bytes.HasPrefix(earlier, []byte(demoMark)) {
 		return nil, fmt.Errorf("%s was not written by wirecert, and would be overwritten: move it, or choose another --out", subject.Path)
 	}
-	if err := os.WriteFile(subject.Path, append([]byte(demoMark), subject.Text...), 0o644); err != nil {
-		return nil, exit{exitNoAnswer, err}
-	}
+	folder := reports.Folder{Dir: out, DeviceFile: append([]byte(demoMark), subject.Text...)}
 	d.screen.Heading(subject.Device.Name, subject.Protocol.Suite.Protocol, subject.Role, subject.BenchKind(), demoSeed)
-	results, err := subject.Run(ctx, certify.Options{Program: d.program, Out: out, Seed: demoSeed})
+	results, err := subject.Run(ctx, certify.Options{Program: d.program, Out: folder, Seed: demoSeed})
 	if err != nil {
 		return nil, exit{exitNoAnswer, err}
 	}
+	addToJobSummary(d.command, results)
 	return results, nil
 }

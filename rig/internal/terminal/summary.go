@@ -16,7 +16,7 @@ func (s *Screen) Summary(r *reports.Results) {
 	s.untested(r)
 	s.areas(r)
 	if len(r.Restrictions) > 0 {
-		s.Printf("Restrictions: %s.\n", strings.Join(r.Restrictions, "; "))
+		s.Printf("Restrictions: %s.\n", trace.Printable(strings.Join(r.Restrictions, "; ")))
 	}
 	for _, note := range r.Notes {
 		s.Printf("Note: %s\n", trace.Printable(note))
@@ -44,23 +44,12 @@ func (s *Screen) Failures(r *reports.Results) {
 }
 
 func (s *Screen) untested(r *reports.Results) {
-	var reasons []string
-	ids := map[string][]string{}
-	for _, c := range r.Cases {
-		if c.Verdict != verdict.NotTested || slices.Contains(ids[c.Message], c.Requirements[0]) {
-			continue
-		}
-		if ids[c.Message] == nil {
-			reasons = append(reasons, c.Message)
-		}
-		ids[c.Message] = append(ids[c.Message], c.Requirements[0])
-	}
-	for _, reason := range reasons {
-		which := strings.Join(ids[reason], ", ")
-		if count := len(ids[reason]); count > 15 {
+	for _, gap := range r.Untested() {
+		which := strings.Join(gap.Requirements, ", ")
+		if count := len(gap.Requirements); count > 15 {
 			which = fmt.Sprintf("%d requirements", count)
 		}
-		s.Printf("\n%s %s\n  %s\n", s.paint(yellow, "NOT TESTED"), which, trace.Printable(reason))
+		s.Printf("\n%s %s\n  %s\n", s.paint(yellow, "NOT TESTED"), which, trace.Printable(gap.Reason))
 	}
 }
 

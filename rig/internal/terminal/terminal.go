@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
+	"strings"
 
 	"golang.org/x/term"
 
@@ -16,6 +18,8 @@ import (
 type Screen struct {
 	out    io.Writer
 	colour bool
+	// actions means that GitHub's runner reads the output, and obeys what looks like a command in it.
+	actions bool
 	// width is that of a terminal whose last line can be redrawn, or nil.
 	width    func() int
 	finished int
@@ -23,7 +27,7 @@ type Screen struct {
 
 // New looks at what out is, and at NO_COLOR, TERM and CI.
 func New(out io.Writer) *Screen {
-	s := &Screen{out: out}
+	s := &Screen{out: out, actions: os.Getenv("GITHUB_ACTIONS") != ""}
 	file, ok := out.(*os.File)
 	if !ok || !term.IsTerminal(int(file.Fd())) || os.Getenv("TERM") == "dumb" || os.Getenv("CI") != "" {
 		return s
@@ -39,7 +43,15 @@ func New(out io.Writer) *Screen {
 }
 
 // Printf writes to the screen. A screen that has gone away must not cost the run its results.
-func (s *Screen) Printf(format string, args ...any) { _, _ = fmt.Fprintf(s.out, format, args...) }
+func (s *Screen) Printf(format string, args ...any) {
+	text := fmt.Sprintf(format, args...)
+	if s.actions {
+		text = strings.ReplaceAll(commandStart.ReplaceAllString(text, `$1\x3a:`), "##[", `##\x5b`)
+	}
+	_, _ = io.WriteString(s.out, text)
+}
+
+var commandStart = regexp.MustCompile(`(?m)^([\s\pZ]*)::`)
 
 const (
 	bold, faint        = "1", "2"

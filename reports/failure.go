@@ -1,0 +1,136 @@
+package reports
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/internal/evidence"
+	"github.com/wirecert/wirecert/reports/internal/bytediff"
+	"github.com/wirecert/wirecert/reports/internal/picture"
+)
+
+// These bound one failure on the page. The trace file has the rest.
+const (
+	shownLines   = 8
+	foldedLines  = 60
+	bytesPerLine = 96
+	columnLimit  = 192
+	// margin is how many equal bytes stay on each side of a difference.
+	margin = 24
+)
+
+// A failure is a case that went wrong, as the page shows it.
+type failure struct {
+	Case
+	Requirement Requirement
+	// Repeat says that an earlier failure is of the same requirement.
+	Repeat   bool
+	Bytes    *comparison
+	Pictures []picture.Picture
+	// Last is the end of the exchange, Earlier what came before, and Omitted counts the rest.
+	Earlier, Last []exchangeLine
+	Omitted       int
+}
+
+type exchangeLine struct {
+	Time, Who, Bytes, Meaning, Note string
+	// Compared marks the bytes that the finding is about.
+	Compared bool
+}
+
+type comparison struct {
+	What      string
+	Columns   []column
+	Differing int
+}
+
+// A column is a byte of each side, or stands for Skipped pairs.
+type column struct {
+	Expected, Observed cell
+	Differs            bool
+	Skipped            int
+}
+
+type cell struct {
+	Hex, Glyph string
+}
+
+func (r *Results) failure(c Case) failure {
+	f := failure{Case: c, Requirement: r.Requirement(c), Omitted: max(0, len(c.Trace)-shownLines-foldedLines)}
+	var observed string
+	if c.Evidence != nil {
+		f.Pictures = picture.Draw(c.Evidence.Figures)
+		if f.Bytes = compare(c.Evidence.Bytes); f.Bytes != nil {
+			observed = string(c.Evidence.Bytes.Observed)
+		}
+	}
+	var lines []exchangeLine
+	for _, line := range c.Trace[f.Omitted:] {
+		shown := exchangeLine{Who: "note", Note: line.Text}
+		if line.Direction != "" {
+			shown = exchangeLine{
+				Time: fmt.Sprintf("%.6f", line.At.Seconds()), Bytes: showBytes(line), Meaning: meaningOf(line), Note: line.Note,
+				Who:      map[trace.Direction]string{trace.ToDevice: "rig", trace.FromDevice: "device", trace.Remark: "note"}[line.Direction],
+				Compared: line.Direction == trace.FromDevice && observed != "" && line.Data == observed,
+			}
+		}
+		lines = append(lines, shown)
+	}
+	split := max(0, len(lines)-shownLines)
+	f.Earlier, f.Last = lines[:split], lines[split:]
+	return f
+}
+
+// showBytes quotes what is mostly text, and gives the rest in hex.
+func showBytes(line trace.Line) string {
+	data, legible := []byte(line.Data[:min(len(line.Data), bytesPerLine)]), 0
+	for _, b := range data {
+		if picture.Glyph(b) != "" || b == ' ' {
+			legible++
+		}
+	}
+	text := fmt.Sprintf("% x", data)
+	if legible*4 > len(data)*3 {
+		text = trace.Quote(data)
+	}
+	if line.Size > len(data) {
+		text += fmt.Sprintf(" … %d bytes in all", line.Size)
+	}
+	return text
+}
+
+// compare is nil if there is no difference to mark.
+func compare(b *evidence.Bytes) *comparison {
+	if b == nil || slices.Equal(b.Expected, b.Observed) {
+		return nil
+	}
+	c, pairs := &comparison{What: b.What}, bytediff.Align(b.Expected, b.Observed)
+	near := make([]bool, len(pairs))
+	for i, pair := range pairs {
+		if pair.Differs() {
+			c.Differing++
+			for j := max(0, i-margin); j < min(len(pairs), i+margin+1); j++ {
+				near[j] = true
+			}
+		}
+	}
+	for i, pair := range pairs {
+		switch last := len(c.Columns) - 1; {
+		case near[i] && len(c.Columns) < columnLimit:
+			c.Columns = append(c.Columns, column{Expected: cellOf(pair.Expected), Observed: cellOf(pair.Observed), Differs: pair.Differs()})
+		case last >= 0 && c.Columns[last].Skipped > 0:
+			c.Columns[last].Skipped++
+		default:
+			c.Columns = append(c.Columns, column{Skipped: 1})
+		}
+	}
+	return c
+}
+
+func cellOf(value int) cell {
+	if value == bytediff.None {
+		return cell{Hex: "··"}
+	}
+	return cell{fmt.Sprintf("%02x", value), picture.Glyph(byte(value))}
+}
