@@ -147,7 +147,9 @@ func (o *outbox) write(pingEvery time.Duration) error {
 			select {
 			case <-o.work:
 			case <-pings.C:
-				o.put([]byte{byte(OpNop)}, nil)
+				if err := writeWithin(o.conn, []byte{byte(OpNop)}, o.timeout); err != nil {
+					return err
+				}
 			}
 		}
 	}
