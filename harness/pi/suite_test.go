@@ -204,6 +204,15 @@ func TestASickPiNeverBlamesTheReference(t *testing.T) {
 	}
 }
 
+// With these seeds the last edge of a frame is lost, which leaves the rig's other nodes waiting.
+func TestOtherNodesThatALostEdgeSilencesAreNotHeldAgainstTheDevice(t *testing.T) {
+	for _, seed := range []uint64{42, 106, 112, 129, 133} {
+		if c := (subject{health: sickPis["lost edges"]}).run(t, seed, "wbtv/backoff/contention").Cases[0]; broken(c) {
+			report(t, c)
+		}
+	}
+}
+
 func TestASickPiNeverPassesAFault(t *testing.T) {
 	for name, h := range sickPis {
 		for _, f := range needsTheBench() {

@@ -118,6 +118,10 @@ func (c *contest) round() (finding *spec.Finding, undisturbed bool) {
 		}
 	}
 	n.listen(n.contact.lull)
+	if len(c.awaited) > 0 && !stalled {
+		// A lost last edge leaves the other nodes waiting for a bus that is idle. It shows only at the next edge.
+		n.sync()
+	}
 	if stalled || len(c.awaited) > 0 && watch.stall() {
 		c.awaited = nil // the bench may have missed them
 		return nil, false
