@@ -71,7 +71,7 @@ falls short. Start with "wirecert demo", which needs no hardware.
 
 Exit codes:
   0  certified; or, with --only or [known_failures], nothing else fell short
-  1  the device broke a MUST
+  1  the device broke a MUST; for verify, the folder does not check out
   2  bad usage or a bad file
   3  no answer: the device could not be reached, the bench failed, a MUST was inconclusive
      or not tested, or the run was interrupted`,
@@ -79,6 +79,6 @@ Exit codes:
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(demoCommand(program), certifyCommand(program), listCommand(), doctorCommand(), serveCommand(), proxyCommand())
+	root.AddCommand(demoCommand(program), certifyCommand(program), listCommand(), doctorCommand(), serveCommand(), proxyCommand(), verifyCommand())
 	return root
 }
