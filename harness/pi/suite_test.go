@@ -114,12 +114,12 @@ func TestTheReferenceIsCertifiedOnAHealthyPi(t *testing.T) {
 	}
 }
 
-// needsTheBench lists the faults in backoff, time and line format, but for the one that takes a
+// needsTheBench lists the faults in backoff, time and line format, but for those that take a
 // staged leap second.
 func needsTheBench() []fixtures.Fault {
 	return slices.DeleteFunc(wbtv.Protocol().Faults, func(f fixtures.Fault) bool {
 		timed := strings.Contains(f.Requirement, "CSMA") || strings.Contains(f.Requirement, "TIME") || f.Requirement == "WBTV-FRM-15"
-		return !timed || f.Requirement == "WBTV-TIME-11"
+		return !timed || strings.Contains(f.Name, "leap-second")
 	})
 }
 

@@ -138,8 +138,12 @@ func (d *device) nextInterval(code tinymqtt.Code, period time.Duration) *verdict
 // keepConnecting matches a node that has not moved on.
 func keepConnecting(why string) types.GomegaMatcher {
 	return spec.Matcher[*device](func(d *device) *spec.Finding {
+		repeats := d.hub.latest[tinymqtt.Connect] != d.hub.first // one that never does breaks TMQ-SES-7
 		d.listen(d.patience())
-		d.next(d.mark(), d.longest(d.Timeout), func(*message) bool { return true })
+		mark, anything := d.mark(), func(*message) bool { return true }
+		if d.next(mark, d.longest(d.Timeout), anything) == nil && repeats && d.next(mark, 2*d.longest(d.Timeout)+d.lastChance(), anything) == nil {
+			return &spec.Finding{Expected: "another CONNECT, since " + why, Observed: "silence"}
+		}
 		if d.hub.early == nil {
 			return nil
 		}
