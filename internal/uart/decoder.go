@@ -15,7 +15,8 @@ type Char struct {
 
 // A Decoder follows one wire, which starts high. Times must not go backwards.
 type Decoder struct {
-	baud    int
+	// middles has the time from the start of a byte to the middle of each bit.
+	middles [stopBit + 1]time.Duration
 	low     bool
 	active  bool
 	nextBit int
@@ -23,7 +24,13 @@ type Decoder struct {
 }
 
 // NewDecoder returns a decoder for a positive baud rate.
-func NewDecoder(baud int) *Decoder { return &Decoder{baud: baud} }
+func NewDecoder(baud int) *Decoder {
+	d := &Decoder{}
+	for bit := range d.middles {
+		d.middles[bit] = time.Duration(2*bit+1) * time.Second / time.Duration(2*baud)
+	}
+	return d
+}
 
 // Edge takes a change of level, and returns the byte that ended before it, if there is one.
 func (d *Decoder) Edge(at time.Duration, high bool) (Char, bool) {
@@ -57,5 +64,5 @@ func (d *Decoder) Pending() (start, end time.Duration, ok bool) {
 }
 
 func (d *Decoder) middle(bit int) time.Duration {
-	return d.char.Start + time.Duration(2*bit+1)*time.Second/time.Duration(2*d.baud)
+	return d.char.Start + d.middles[bit]
 }
