@@ -269,7 +269,9 @@ func (d *device) replacesSubscriptions() bool {
 	if d.star.replaces == nil {
 		d.remark("seeing whether a subscription can be changed")
 		d.star.replaces = new(d.star.keepsValue && d.LinkAcks && d.resubscribe() == nil)
-		d.drain()
+		if d.drain(); d.LinkAcks && !*d.star.replaces {
+			d.sync() // or the reset that follows would cover up a device that has hung
+		}
 	}
 	return *d.star.replaces
 }

@@ -32,9 +32,9 @@ func (e exit) Error() string { return fmt.Sprint(e.cause) }
 
 // Main runs the command line in args, and returns the exit code.
 func Main(args []string) int {
-	// The handler stays in place after the first signal: a second must not cost the run its results.
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
-	defer stop()
+	// The handler stays in place after the first signal: a second must not cost the run its results,
+	// nor its exit code.
+	ctx, _ := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // nor must a pager that quits
 
 	root := newRoot(args[0])
