@@ -3,6 +3,7 @@ package reports
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/wirecert/wirecert/harness/trace"
 	"github.com/wirecert/wirecert/internal/evidence"
@@ -74,6 +75,9 @@ func (r *Results) failure(c Case) failure {
 				Who:      map[trace.Direction]string{trace.ToDevice: "rig", trace.FromDevice: "device", trace.Remark: "note"}[line.Direction],
 				Compared: line.Direction == trace.FromDevice && observed != "" && line.Data == observed,
 			}
+		}
+		if strings.Contains(shown.Meaning, shown.Note) {
+			shown.Note = ""
 		}
 		lines = append(lines, shown)
 	}

@@ -24,6 +24,9 @@ const (
 	deviceFile   = "device.toml"
 	tracesFolder = "traces"
 
+	// probeSize finds a full disk before the run, not after it.
+	probeSize = 256 << 10
+
 	unsealedNote = "The folder has a " + seal.SumsFile + " that wirecert did not write. That is left alone, so these results have none."
 )
 
@@ -43,13 +46,19 @@ func Prepare(dir string) error { return Folder{Dir: dir}.Prepare() }
 func (r *Results) Write(dir string) error { return Folder{Dir: dir}.Write(r) }
 
 // Prepare makes the folder, and makes sure before a run that its results can go there.
-func (f Folder) Prepare() error { return f.stage(func(*staging) error { return nil }) }
+func (f Folder) Prepare() error {
+	return f.stage(func(s *staging) error {
+		s.addText("probe", make([]byte, probeSize))
+		return s.err
+	})
+}
 
 // Write puts results in the folder. An earlier run's stay until these are whole, and files that
 // wirecert did not write are left alone.
 func (f Folder) Write(r *Results) error {
 	r.dir = f.Dir
 	var unsigned error
+	committing := false
 	err := f.stage(func(s *staging) error {
 		sealed := !s.earlier.taken(seal.SumsFile)
 		if !sealed && !slices.Contains(r.Notes, unsealedNote) {
@@ -67,9 +76,13 @@ func (f Folder) Write(r *Results) error {
 				}
 			}
 		}
+		committing = s.err == nil
 		return s.commit()
 	})
-	if err == nil && unsigned != nil {
+	switch {
+	case err != nil && !committing:
+		return fmt.Errorf("%w\nany results there are an earlier run's", err)
+	case err == nil && unsigned != nil:
 		return fmt.Errorf("the results are in %s, but could not be signed: %w", f.Dir, unsigned)
 	}
 	return err

@@ -65,7 +65,7 @@ func (r *Results) writeJUnit(w io.Writer) error {
 		Name: name, Tests: len(r.Cases), Time: seconds(r.BenchSeconds), Timestamp: r.Started.UTC().Format("2006-01-02T15:04:05"),
 		Properties: []junitProperty{
 			{"outcome", string(r.Outcome)}, {"reason", trace.Printable(r.Reason)}, {"protocol", r.Device.Protocol},
-			{"bench", r.Bench.Kind}, {"seed", fmt.Sprint(r.Seed)}, {"wirecert", r.Tool.Version},
+			{"bench", trace.Printable(r.Bench.Kind)}, {"seed", fmt.Sprint(r.Seed)}, {"wirecert", r.Tool.Version},
 		},
 	}
 	for _, c := range r.Cases {

@@ -11,8 +11,6 @@ import (
 const (
 	lockPatience  = time.Minute
 	stagingPrefix = ".wirecert-"
-	// abandonedAfter is far longer than any run takes to write, for file systems that have no locks.
-	abandonedAfter = 10 * time.Minute
 )
 
 // lock keeps two runs from mixing their files. The system lets go of it if a run is killed.
@@ -27,14 +25,11 @@ func lock(dir string) (unlock func(), err error) {
 
 var stagingName = regexp.MustCompile(`^` + regexp.QuoteMeta(stagingPrefix) + `\d+$`)
 
-// removeAbandoned clears up after a run that was killed while it wrote.
+// removeAbandoned clears up after a run that was killed while it wrote. It needs the lock.
 func removeAbandoned(dir string) {
 	entries, _ := os.ReadDir(dir) // writing will say what is wrong
 	for _, entry := range entries {
-		if !entry.IsDir() || !stagingName.MatchString(entry.Name()) {
-			continue
-		}
-		if info, err := entry.Info(); err == nil && time.Since(info.ModTime()) > abandonedAfter {
+		if entry.IsDir() && stagingName.MatchString(entry.Name()) {
 			_ = os.RemoveAll(filepath.Join(dir, entry.Name()))
 		}
 	}

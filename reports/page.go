@@ -58,9 +58,11 @@ type page struct {
 	BenchText               string
 	Tallies                 []tally
 	// LeftOut counts the requirements that no selected case checks.
-	LeftOut  int
-	Failures []failure
-	Areas    []pageArea
+	LeftOut int
+	// Undecided and Unclaimed are the IDs of requirements that have no verdict either way.
+	Undecided, Unclaimed []string
+	Failures             []failure
+	Areas                []pageArea
 }
 
 type pageArea struct {
@@ -104,8 +106,13 @@ func (r *Results) writePage(w io.Writer) error {
 		area := pageArea{Name: a.Name, Tallies: tallies(a.Requirements)}
 		for _, q := range a.Requirements {
 			row := r.row(q)
-			if len(row.Cases) == 0 {
+			switch {
+			case len(row.Cases) == 0:
 				p.LeftOut++
+			case q.Verdict == verdict.Inconclusive, q.Verdict == verdict.Error:
+				p.Undecided = append(p.Undecided, q.ID)
+			case q.Verdict == verdict.NotApplicable:
+				p.Unclaimed = append(p.Unclaimed, q.ID)
 			}
 			area.Rows = append(area.Rows, row)
 			area.illustrate(row.Cases)
@@ -128,8 +135,7 @@ func (r *Results) row(q Requirement) pageRow {
 	return row
 }
 
-// illustrate keeps one picture of each title from the cases that passed: the first, unless a later
-// one compares more series.
+// illustrate keeps one picture of each title from the cases that passed.
 func (a *pageArea) illustrate(cases []pageCase) {
 	for _, c := range cases {
 		if c.Evidence == nil || c.Verdict != verdict.Pass {
@@ -139,7 +145,7 @@ func (a *pageArea) illustrate(cases []pageCase) {
 			i := slices.IndexFunc(a.Pictures, func(other casePicture) bool { return other.Title == p.Title })
 			if i < 0 {
 				a.Pictures = append(a.Pictures, casePicture{p, c.Case})
-			} else if p.Kind == "spread" && len(p.Panels) > len(a.Pictures[i].Panels) {
+			} else if p.Outdoes(a.Pictures[i].Picture) {
 				a.Pictures[i] = casePicture{p, c.Case}
 			}
 		}

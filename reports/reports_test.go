@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"encoding/xml"
 	"fmt"
+	"maps"
+	"math"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -189,11 +191,14 @@ func TestSomeoneElsesResultsAreNotOverwritten(t *testing.T) {
 func TestEarlierResultsSurviveAWriteThatFails(t *testing.T) {
 	dir := t.TempDir()
 	write(t, results(verdict.Pass, verdict.Pass, nil), dir)
-	before := string(read(t, dir, "results.json")) + string(read(t, dir, "junit.xml"))
-	if err := os.WriteFile(filepath.Join(dir, "traces"), nil, 0o644); err != nil {
-		t.Fatal(err)
+	before := snapshot(t, dir)
+	late := results(verdict.Fail, verdict.Pass, func(r *reports.Results, _ *reports.Findings) { r.WallSeconds = math.NaN() }) // which JSON, the last file, cannot hold
+	if err := late.Write(dir); err == nil || !strings.Contains(err.Error(), "an earlier run's") || !maps.Equal(snapshot(t, dir), before) {
+		t.Errorf("got %v", err)
 	}
-	if err := results(verdict.Fail, verdict.Pass, nil).Write(dir); err == nil || string(read(t, dir, "results.json"))+string(read(t, dir, "junit.xml")) != before {
+	put(t, dir, "traces", "")
+	before["traces"] = ""
+	if err := results(verdict.Fail, verdict.Pass, nil).Write(dir); err == nil || !maps.Equal(snapshot(t, dir), before) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -14,7 +14,7 @@ import (
 
 const (
 	entryLimit = 4000 // the newest are kept
-	byteLimit  = 2048 // of one entry
+	byteLimit  = 2048 // of one entry, and of its note
 	quoteLimit = 120
 )
 
@@ -47,6 +47,9 @@ func (l *Log) Add(at time.Duration, direction Direction, data []byte, note strin
 	if len(l.entries) == entryLimit {
 		l.entries = slices.Delete(l.entries, 0, entryLimit/2)
 		l.dropped += entryLimit / 2
+	}
+	if len(note) > byteLimit {
+		note = note[:byteLimit] + "..."
 	}
 	l.entries = append(l.entries, entry{at, direction, slices.Clone(data[:min(len(data), byteLimit)]), len(data), note})
 }

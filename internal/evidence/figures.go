@@ -63,6 +63,8 @@ type Offset struct {
 type Timeline struct {
 	Heading
 	Lanes []Lane
+	// Until, if set, is how long the rig went on listening.
+	Until time.Duration
 }
 
 // A Lane is the tries of one message, in time order.

@@ -26,6 +26,9 @@ func (n *node) Describe(wire []byte) string {
 		for _, segment := range h.message.Segments {
 			text += " " + trace.Quote(segment)
 		}
+		if stamp, err := wbtv.ParseStamp(h.message.Segments[0]); err == nil && string(h.message.Channel) == wbtv.TimeChannel {
+			text = fmt.Sprintf("TIME of %d s + %.6f s, with an error of up to %.3g s", stamp.Seconds, float64(stamp.Fraction)/(1<<32), stamp.MaxError())
+		}
 		if !h.valid {
 			text += fmt.Sprintf(", checksum % x in place of % x", h.sum, h.message.Checksum().Bytes(n.Order))
 		}

@@ -31,7 +31,7 @@ func spread(f evidence.Spread) Picture {
 			total += value
 		}
 		mean := total / time.Duration(len(series.Values))
-		panel := p.panel(fmt.Sprintf("%s: %d from %s to %s, mean %s", series.Name, len(series.Values),
+		panel := p.panel(fmt.Sprintf("%s: %d times, from %s to %s, mean %s", series.Name, len(series.Values),
 			seconds(slices.Min(series.Values).Seconds()), seconds(slices.Max(series.Values).Seconds()), seconds(mean.Seconds())), height)
 		for bin, count := range counts {
 			if left := float64(bin) * 100 / bins; count > 0 {
@@ -77,6 +77,7 @@ func offsets(f evidence.Offsets) Picture {
 		default:
 			class = p.explain("doubtful", "too close for the bench to tell")
 		}
+		panel.line("guide", 0, y, middle+2*reach+2, y)
 		panel.line("whisker", x(r.Value-r.Uncertainty), y, x(r.Value+r.Uncertainty), y)
 		panel.circle(class, x(r.Value), y, 4.5)
 		panel.text("reading", middle+2*reach+4, y+4, seconds(r.Value)+" of ±"+seconds(r.Bound))
@@ -90,7 +91,7 @@ func timeline(f evidence.Timeline) Picture {
 	if len(lanes) == 0 {
 		return p
 	}
-	first, last := lanes[0].Tries[0].At, time.Duration(0)
+	first, last := lanes[0].Tries[0].At, f.Until
 	for _, lane := range lanes {
 		first, last = min(first, lane.Tries[0].At), max(last, lane.Tries[len(lane.Tries)-1].At)
 	}
@@ -111,6 +112,11 @@ func timeline(f evidence.Timeline) Picture {
 			if before := lane.Tries[max(0, i-1)].At; x-s.x(before-first) > 15 {
 				panel.text("tick", (x+s.x(before-first))/2, 15, seconds((try.At - before).Seconds()))
 			}
+		}
+	}
+	for _, panel := range p.Panels {
+		if f.Until > 0 {
+			panel.line(p.explain("limit1", "the end of the case"), s.x(f.Until-first), 12, s.x(f.Until-first), 36)
 		}
 	}
 	p.axis(s)

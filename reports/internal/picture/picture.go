@@ -57,6 +57,18 @@ func Draw(f evidence.Figures) (pictures []Picture) {
 	return pictures
 }
 
+// Outdoes reports whether p is a better example than another of its kind: a spread with more
+// series, or a waveform with more going on. Of the other kinds the first is the plainest.
+func (p *Picture) Outdoes(other Picture) bool {
+	switch p.Kind {
+	case "spread":
+		return len(p.Panels) > len(other.Panels)
+	case "waveform":
+		return len(p.Panels[0].Shapes) > len(other.Panels[0].Shapes)
+	}
+	return false
+}
+
 func (p *Picture) elementOf(class string) string {
 	for _, panel := range p.Panels {
 		for _, shape := range panel.Shapes {

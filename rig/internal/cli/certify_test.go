@@ -27,6 +27,7 @@ func TestDemoLeavesAResultsFolderForEachDevice(t *testing.T) {
 	outcomes := map[reports.Outcome]int{}
 	for _, folder := range folders {
 		outcomes[run.results(filepath.Join("out", folder.Name())).Outcome]++
+		invoke(t, "verify", filepath.Join(run.Dir, "out", folder.Name())).expect(0, "Simulated run", "is whole")
 	}
 	if outcomes[reports.Certified] < 3 || outcomes[reports.NotCertified] != 1 || len(outcomes) != 2 {
 		t.Errorf("outcomes: %v", outcomes)

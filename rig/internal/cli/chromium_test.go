@@ -31,7 +31,6 @@ type chromium struct {
 }
 
 func startChromium(t *testing.T) *chromium {
-	needs(t, "chromium")
 	args := []string{
 		"--headless", "--remote-debugging-pipe", "--user-data-dir=" + t.TempDir(), "--disable-gpu", "--hide-scrollbars", "--no-first-run",
 		"--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic", "--disable-dev-shm-usage", "--disable-lcd-text",

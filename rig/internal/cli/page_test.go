@@ -21,8 +21,9 @@ import (
 )
 
 var (
-	shots   = flag.String("shots", "", "keep a screenshot at each width, and a PDF, of each report page in this `folder`")
-	picture = flag.String("picture", "", "write the README's picture of a report to this `file`")
+	inBrowser = flag.Bool("browser", false, "check the report page in Chromium")
+	shots     = flag.String("shots", "", "keep a screenshot at each width, and a PDF, of each report page in this `folder`")
+	picture   = flag.String("picture", "", "write the README's picture of a report to this `file`")
 )
 
 const (
@@ -66,6 +67,9 @@ func pageDevices() map[[2]string][]string {
 }
 
 func TestThePageInChromium(t *testing.T) {
+	if !*inBrowser {
+		t.Skip("-browser is not given")
+	}
 	browser, devices := startChromium(t), pageDevices()
 	for _, device := range slices.SortedFunc(maps.Keys(devices), func(a, b [2]string) int { return slices.Compare(a[:], b[:]) }) {
 		name := strings.TrimSuffix(device[0]+"-"+device[1], "-")
@@ -159,12 +163,8 @@ func keepShots(browser *chromium, name string) {
 
 func save(t *testing.T, path string, content []byte) {
 	t.Helper()
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-		t.Fatal(err)
-	}
-	if err := os.WriteFile(path, content, 0o644); err != nil {
-		t.Fatal(err)
-	}
+	must(t, os.MkdirAll(filepath.Dir(path), 0o755))
+	must(t, os.WriteFile(path, content, 0o644))
 }
 
 // The picture is the top of a real report and its first failure, with the terms between them hidden.
@@ -178,15 +178,11 @@ func TestRemakeThePictureInTheReadme(t *testing.T) {
 	browser.open(filepath.Join(run.Dir, "out", "report.html"))
 	evaluate[bool](browser, `document.querySelector("#run").hidden = true; document.querySelector("header").style.borderRadius = "10px"; true`)
 	shot, err := png.Decode(bytes.NewReader(browser.screenshot(".failure .waveform")))
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	small := image.NewPaletted(shot.Bounds(), commonestColours(shot))
 	draw.Draw(small, small.Bounds(), shot, image.Point{}, draw.Src)
 	var file bytes.Buffer
-	if err := (&png.Encoder{CompressionLevel: png.BestCompression}).Encode(&file, small); err != nil {
-		t.Fatal(err)
-	}
+	must(t, (&png.Encoder{CompressionLevel: png.BestCompression}).Encode(&file, small))
 	save(t, *picture, file.Bytes())
 }
 

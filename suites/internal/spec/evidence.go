@@ -91,6 +91,9 @@ func (w *witness) testify(t *Trial, session Session, began time.Duration) {
 			}
 		}
 	}
+	if !t.result.Verdict.Settled() { // what is wrong may be a try that never came
+		w.figures.Timeline.Until = w.bench.Clock.Now()
+	}
 	t.result.Evidence = &evidence.Record{Bytes: t.bytes, Wire: w.wire(began, w.bench.Clock.Now()+1), Figures: w.figures}
 	w.figures, w.pulses = evidence.Figures{}, nil
 }
