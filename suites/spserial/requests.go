@@ -75,7 +75,7 @@ var requestSpecs = []spec.Case{
 			}
 			n.Listen(n.ReplyTime()) // a resend may have crossed the reply
 			before := r.copies.Count
-			if n.Await(n.Resend*5/4+n.ReplyTime(), func() bool { return r.copies.Count > before }) {
+			if n.Watch(n.Resend*5/4+n.ReplyTime(), func() bool { return r.copies.Count > before }) {
 				n.Broken(spec.Finding{Expected: "no resend once the reply is delivered", Observed: "another copy of " + trace.Quote(r.copies.Frames[0].Wire)})
 			}
 		}

@@ -80,7 +80,7 @@ var coordinatorSessionSpecs = []spec.Case{
 			}
 			asked = append(asked, e.sent)
 		}
-		d.listen(max(vigil, 2*d.lull()))
+		d.dwell(max(vigil, 2*d.lull()))
 		for i, request := range requests {
 			if got := d.since(mark, answerTo(request)); len(got) > asked[i] {
 				d.Broken(spec.Finding{Expected: fmt.Sprintf("one %v for each %v", got[0].Code, request.Code), Observed: fmt.Sprintf("%d for %d", len(got), asked[i])})
@@ -95,7 +95,7 @@ var coordinatorSessionSpecs = []spec.Case{
 		d.listen(d.bench.Grace)
 		mark := d.mark()
 		var spoken *message
-		if d.within(idleWatch, d.finder(mark, func(*message) bool { return true }, &spoken)) {
+		if d.keepWatch(idleWatch, d.finder(mark, func(*message) bool { return true }, &spoken)) {
 			d.Broken(spec.Finding{Expected: fmt.Sprintf("silence for %v", idleWatch), Observed: spoken.String()})
 		}
 	}),

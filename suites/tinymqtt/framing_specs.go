@@ -173,7 +173,7 @@ func survive(what string, junk func(header func(tinymqtt.Code) byte) [][]byte) t
 			d.send(d.packet(nodeID, payload), "a packet with "+what)
 			d.listen(d.contact.slowest + d.bench.ByteTime(frameSize))
 		}
-		d.listen(d.lull())
+		d.dwell(d.lull())
 		if acted := d.since(mark, func(m *message) bool { return d.Role == Coordinator || m.Code == tinymqtt.Puback }); len(acted) > 0 {
 			d.Noted("it survives, but does not ignore them all: it sent %v", acted[0])
 		}
@@ -213,12 +213,12 @@ func ignore(what string, spoil func(tinymqtt.Frame) []byte) types.GomegaMatcher 
 		answers := p.isPuback
 		if d.Role == Coordinator {
 			request := connect(6)
-			d.listen(d.lull())
+			d.dwell(d.lull())
 			d.star.noteRequest(tinymqtt.Connack, request.NodeID)
 			d.write(spoil(d.frame(request)), what+": "+request.String())
 			answers = func(m *message) bool { return p.isPuback(m) || answerTo(request)(m) }
 		}
-		d.listen(d.lull()) // so that the marker cannot overwrite a wrongful answer
+		d.dwell(d.lull()) // so that the marker cannot overwrite a wrongful answer
 		d.conclude()
 		if wrong := d.since(p.mark, answers); len(wrong) > 0 {
 			return &spec.Finding{Expected: "no answer to " + what, Observed: wrong[0].String()}

@@ -162,7 +162,7 @@ func stopSending(request tinymqtt.Code, asking phase) types.GomegaMatcher {
 				d.lacks("it sends no %v", request)
 			}
 			d.reach(asking + 1)
-			d.listen(d.longest(d.Timeout) + d.patience())
+			d.dwell(d.longest(d.Timeout) + d.patience())
 			sound = true
 			for _, m := range d.since(mark, is(request)) {
 				sound = sound && m.starts[0].Latest-d.hub.answeredAt[request+1] <= d.file.Reply // else it may or may not have crossed the answer

@@ -55,7 +55,7 @@ var pubackSpecs = []spec.Case{
 		var sent []publication
 		for range 2 {
 			sent = append(sent, d.publish(0, d.hub.topic(), 0))
-			d.listen(d.lull())
+			d.dwell(d.lull())
 		}
 		d.conclude()
 		for _, p := range sent {

@@ -72,6 +72,15 @@ func (d *device) within(patience time.Duration, done func() bool) bool {
 	return true
 }
 
+// keepWatch is within, for a time in which something must not come.
+func (d *device) keepWatch(length time.Duration, seen func() bool) (came bool) {
+	d.Dwell(func() { came = d.within(length, seen) })
+	return came
+}
+
+// dwell lets time pass in which something must not come.
+func (d *device) dwell(length time.Duration) { d.Dwell(func() { d.listen(length) }) }
+
 // await is within, for something that may have to wait its turn in the device's queue.
 func (d *device) await(patience time.Duration, done func() bool) bool {
 	return d.within(patience, done) || d.within(2*d.backlog(), done)

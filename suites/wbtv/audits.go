@@ -46,7 +46,7 @@ var auditSpecs = []spec.Case{
 	}),
 
 	spec.It("names-sent", "used no short channel name of its own", audits(namesLongEnough), func(n *node) {
-		n.listen(2 * time.Second) // for what it sends unasked
+		n.dwell(2 * time.Second) // for what it sends unasked
 		Expect(n.FirstOf(n.record.shortName)).To(spec.BeUnblemished())
 	}),
 

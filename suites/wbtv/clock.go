@@ -165,7 +165,7 @@ func (n *node) writeTime(wire []byte) harness.Sent {
 		return n.write(wire, "")
 	}
 	sent := n.write(wire[:1], "")
-	if n.listen(n.clock.pause); !n.Duplex && len(n.heard) > 0 { // its own frame has cut this one off
+	if n.dwell(n.clock.pause); !n.Duplex && len(n.heard) > 0 { // its own frame has cut this one off
 		n.clock.pause, sent.Garbled = n.clock.pause/2, true
 		return sent
 	}

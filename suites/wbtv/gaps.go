@@ -28,10 +28,7 @@ func (n *node) expectGapsIn(m wbtv.Message, wire []byte, gap time.Duration, befo
 			if n.write(wire[from:i], "").Garbled {
 				return false
 			}
-			for until := n.now() + gap; i < len(wire) && n.receive(until); {
-				if n.Duplex {
-					continue
-				}
+			if i < len(wire) && n.speaksInPause(gap) {
 				if gap = gap * 2 / 3; synced {
 					gap = min(gap, (n.now()-began)*2/3)
 				}
@@ -45,6 +42,16 @@ func (n *node) expectGapsIn(m wbtv.Message, wire []byte, gap time.Duration, befo
 	if gap < fullGap {
 		n.Say("the pause was cut to %v, since the device does not leave the bus alone for longer", gap.Round(time.Millisecond))
 	}
+}
+
+// speaksInPause makes a pause, and breaks it off if the device takes the bus.
+func (n *node) speaksInPause(gap time.Duration) (spoke bool) {
+	n.Dwell(func() {
+		for until := n.now() + gap; !spoke && n.receive(until); {
+			spoke = !n.Duplex
+		}
+	})
+	return spoke
 }
 
 // awaitOwnFrame waits until just after the device has sent something unasked.

@@ -83,6 +83,9 @@ func (n *node) listen(length time.Duration) {
 	}
 }
 
+// dwell lets time pass that a requirement dictates.
+func (n *node) dwell(length time.Duration) { n.Dwell(func() { n.listen(length) }) }
+
 // await listens until done. Time that the device spends sending does not count against it, nor
 // does time for which the host stalls, and a frame that has begun may finish.
 func (n *node) await(patience time.Duration, done func() bool) bool {

@@ -30,7 +30,7 @@ var timeSpecs = []spec.Case{
 		} else if !ok {
 			first = n.readTime()
 		}
-		n.listen(1300 * time.Millisecond)
+		n.dwell(1300 * time.Millisecond)
 		Expect(n.readTime()).To(haveAdvancedFrom(n, first))
 	}),
 
@@ -152,7 +152,7 @@ func (n *node) expectSetBy(stamp wbtv.Stamp, reshape func([]byte) []byte) {
 // sendsTimeAfter starts the pause again after a stall, since askTime then asks again without one.
 func (n *node) sendsTimeAfter(pause time.Duration) (sent bool) {
 	n.undisturbed(func() bool {
-		n.listen(pause)
+		n.dwell(pause)
 		watch := n.watch()
 		_, sent = n.askTime(briefly)
 		sent = sent || n.await(time.Second, func() bool { return n.clock.latest != nil })

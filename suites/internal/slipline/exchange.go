@@ -39,7 +39,7 @@ func (l *Line) Play(e Exchange) *spec.Finding {
 	from := 0
 	for _, to := range e.Splits {
 		l.Send(e.Wire[from:to], e.What)
-		l.Listen(e.Pause)
+		l.Dwell(func() { l.Listen(e.Pause) })
 		from = to
 	}
 	l.Send(e.Wire[from:], e.What)
@@ -160,7 +160,7 @@ func (l *Line) Sync() (noneLost bool) {
 // need not answer in order, so what was forbidden gets the whole of its reply time to turn up.
 func (l *Line) End() {
 	if l.ledger.lastBan > 0 {
-		l.Listen(l.ledger.lastBan + l.ReplyTime() - l.Now())
+		l.Dwell(func() { l.Listen(l.ledger.lastBan + l.ReplyTime() - l.Now()) })
 	}
 	l.Sync()
 	l.Await(l.Patience(), func() bool { return !l.inFrame() })

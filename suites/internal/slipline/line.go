@@ -150,6 +150,12 @@ func (l *Line) Await(patience time.Duration, done func() bool) bool {
 	return true
 }
 
+// Watch is [Line.Await] for a time that a requirement dictates.
+func (l *Line) Watch(length time.Duration, done func() bool) (happened bool) {
+	l.Dwell(func() { happened = l.Await(length, done) })
+	return happened
+}
+
 // Drain lets a frame that has begun finish, and holds it against the device if it does not.
 func (l *Line) Drain() {
 	start := l.open.Start
