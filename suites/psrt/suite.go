@@ -1,0 +1,34 @@
+// Package psrt is the conformance suite for PSRT servers and clients.
+//
+// The specs are in the files named *_specs.go. Each is a script that runs in a probe, which owns its
+// sockets, its topics and its trace, so that several can wait at once. For a server the probe plays
+// raw clients (client.go), and for a client it plays the server (visit.go).
+package psrt
+
+import (
+	"slices"
+
+	"github.com/wirecert/wirecert/suites"
+)
+
+// The roles of a device.
+const (
+	Server = "server"
+	Client = "client"
+)
+
+// Suite returns the requirements and cases. Those that are likeliest to kill a server come last.
+func Suite() *suites.Suite {
+	suite := &suites.Suite{Protocol: "psrt", Roles: []string{Server, Client}, Requirements: requirements}
+	for _, s := range allScripts() {
+		suite.Cases = append(suite.Cases, s.Case)
+	}
+	return suite
+}
+
+func allScripts() []*script {
+	return slices.Concat(
+		handshakeSpecs, authSpecs, framingSpecs, pubsubSpecs, udpSpecs, replicationSpecs, keepaliveSpecs, partingSpecs, abuseSpecs,
+		clientSpecs, clientSessionSpecs,
+	)
+}
