@@ -14,9 +14,6 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"github.com/wirecert/wirecert/harness/trace"
 )
@@ -58,18 +55,18 @@ func Load(path string) (*File, error) {
 	return Parse(path, text)
 }
 
-// Parse reads TOML in UTF-8, or in UTF-16 with a byte-order mark. Paths in it are relative to name.
+// Parse reads TOML in UTF-8, UTF-16 or UTF-32. Paths in it are relative to name.
 func Parse(name string, text []byte) (*File, error) {
 	if len(text) > sizeLimit {
 		return nil, fmt.Errorf("%s is over the limit of 1 MB for a device file", name)
 	}
-	text, _, err := transform.Bytes(unicode.BOMOverride(encoding.Nop.NewDecoder()), text)
+	text, err := decode(text)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	f := &File{name: name, text: text, offsets: map[string]uint32{}}
 	f.Table = &Table{file: f, values: map[string]any{}}
-	if err := toml.Unmarshal(text, &f.values); err != nil {
+	if err := unmarshal(text, &f.values); err != nil {
 		return nil, f.syntaxError(err)
 	}
 	f.findSecrets(f.values)
@@ -97,16 +94,8 @@ func (f *File) syntaxError(err error) error {
 		return fmt.Errorf("%s: not valid TOML: %s", f.name, reason)
 	}
 	row, _ := decodeError.Position()
-	lines := bytes.Split(f.text, []byte("\n"))
-	line := bytes.TrimSpace(lines[min(max(row, 1), len(lines))-1])
-	advice := ""
-	if _, value, isKey := bytes.Cut(line, []byte("=")); isKey && !bytes.ContainsAny(value, `"'`) {
-		advice = `; text and times go in straight quotes, as in reply = "200ms"`
-	} else if bytes.Contains(line, []byte(`\`)) {
-		advice = `; a backslash inside "…" starts an escape, so write '…' or double it`
-	} else if bytes.Contains(f.text, []byte{0}) || !bytes.Equal(line, bytes.ToValidUTF8(line, nil)) {
-		advice = "; save the file as UTF-8"
-	}
+	line := bytes.TrimSpace(lineAt(f.text, row))
+	advice := adviceOnLine(f.text, line)
 	if guarded {
 		return fmt.Errorf("%s:%d: not valid TOML: %s%s", f.name, row, reason, advice)
 	}
