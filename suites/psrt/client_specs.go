@@ -100,13 +100,16 @@ var clientSpecs = []*script{
 	}),
 
 	it("client-frames", "has sent only well-formed frames, at priority 0x7F", checks(clientWellFormed).overTheRun(), func(p *probe) {
-		v := p.visit()
-		p.buildingOn(clientKeepsBytes, func() { v.expectCarried(p.filler(6), p.filler(min(p.MaxMessage, 300))) })
-		p.linger()
+		if p.caller.flaw == nil {
+			v := p.visit()
+			p.buildingOn(clientKeepsBytes, func() { v.expectCarried(p.filler(6), p.filler(min(p.MaxMessage, 300))) })
+			p.linger()
+			v.keep()
+		}
 		if flaw := p.caller.flaw; flaw != nil {
+			p.remark("the frame is the first such of the whole run")
 			p.conclude(broken, *flaw)
 		}
-		v.keep()
 	}),
 
 	it("client-silent-server", "gives up a data socket on which the pings stop", checks(clientGivesUp), func(p *probe) {

@@ -34,6 +34,9 @@ func (c *caller) stumbledAt(o outcome) string {
 	if c.obstacles == nil {
 		c.obstacles = map[string]string{}
 	}
+	if o.owner == clientWellFormed.ID && c.flaw == nil {
+		c.flaw = &o.Finding
+	}
 	c.obstacles[o.owner] = "it builds on " + o.owner + ", and that failed: " + o.account()
 	return c.obstacles[o.owner]
 }

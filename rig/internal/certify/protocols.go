@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/wirecert/wirecert/fixtures"
+	"github.com/wirecert/wirecert/fixtures/psrt"
 	"github.com/wirecert/wirecert/fixtures/spserial"
 	"github.com/wirecert/wirecert/fixtures/superground"
 	"github.com/wirecert/wirecert/fixtures/tinymqtt"
@@ -20,6 +21,7 @@ var Protocols = []fixtures.Protocol{
 	spserial.Protocol(),
 	superground.Protocol(),
 	tinymqtt.Protocol(),
+	psrt.Protocol(),
 }
 
 // ProtocolNames lists Protocols by name.

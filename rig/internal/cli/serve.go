@@ -21,6 +21,7 @@ type serveOptions struct {
 	role, fault, device   string
 	port, listen, connect string
 	baud                  int
+	baudGiven             bool
 }
 
 func serveCommand() *cobra.Command {
@@ -34,11 +35,13 @@ section for the protocol says otherwise, it is:
   wbtv         a time follower on a duplex link
   spserial     pair, rep, sub, pub, req and req_trigger on subports 1 to 6
   superground  address 0x1A2B3C4D, named C2-Reference
-  tinymqtt     a coordinator, or node 2, which publishes every 3 s at QoS 1`,
-		Example:   "  wirecert serve wbtv --port /dev/ttyUSB0 --baud 115200\n  wirecert serve wbtv --listen 7000 --fault no-restart\n  wirecert serve tinymqtt --role node --port /dev/ttyUSB0",
+  tinymqtt     a coordinator, or node 2, which publishes every 3 s at QoS 1
+  psrt         a server (--listen) or a client (--connect), anonymous, with a timeout of 5 s`,
+		Example:   "  wirecert serve wbtv --port /dev/ttyUSB0 --baud 115200\n  wirecert serve wbtv --listen 7000 --fault no-restart\n  wirecert serve tinymqtt --role node --port /dev/ttyUSB0\n  wirecert serve psrt --listen 2873",
 		Args:      cobra.ExactArgs(1),
 		ValidArgs: certify.ProtocolNames(),
 		RunE: func(command *cobra.Command, args []string) error {
+			o.baudGiven = command.Flags().Changed("baud")
 			subject, err := o.subject(args[0])
 			if err != nil {
 				return err
@@ -52,7 +55,7 @@ section for the protocol says otherwise, it is:
 	}
 	flags := command.Flags()
 	flags.StringVar(&o.port, "port", "", "talk on the serial port or pty `P`")
-	flags.StringVar(&o.listen, "listen", "", "take one TCP client at a time on `ADDR`; a port alone is on loopback")
+	flags.StringVar(&o.listen, "listen", "", "listen on `ADDR`, for one TCP client at a time if the protocol is serial; a port alone is on loopback")
 	flags.StringVar(&o.connect, "connect", "", "connect to the TCP server at `ADDR`")
 	flags.IntVar(&o.baud, "baud", 9600, "the baud rate `N`")
 	flags.StringVar(&o.role, "role", "", "play role `R` (default the fault's own, or else the protocol's first)")
@@ -76,6 +79,8 @@ func (o serveOptions) subject(name string) (*certify.Subject, error) {
 	}
 	suite, faults := protocol.Suite, certify.FaultNames(protocol)
 	switch {
+	case protocol.Network && (o.port != "" || o.baudGiven):
+		return nil, fmt.Errorf("%s runs over sockets: give --listen or --connect, and neither --port nor --baud", suite.Protocol)
 	case o.fault != "" && !slices.Contains(faults, o.fault):
 		return nil, fmt.Errorf("--fault %q is not one that `wirecert list %s --faults` shows%s", o.fault, suite.Protocol, devicefile.Suggest(o.fault, faults))
 	case o.role != "" && !slices.Contains(suite.Roles, o.role):
@@ -89,8 +94,14 @@ func (o serveOptions) subject(name string) (*certify.Subject, error) {
 	if o.device != "" {
 		file, err = devicefile.Load(o.device)
 	} else {
-		file, err = devicefile.Parse("serve", fmt.Appendf(nil, "protocol = %q\nrole = %q\n[link]\nreference = true\nbaud = %d\n",
-			suite.Protocol, cmp.Or(o.role, protocol.DefaultRole(o.fault)), o.baud))
+		role, baud := protocol.DefaultRole(o.fault), fmt.Sprintf("baud = %d\n", o.baud)
+		if protocol.Network {
+			baud = ""
+		}
+		if o.connect != "" && o.fault == "" && len(protocol.CallingRoles) > 0 {
+			role = protocol.CallingRoles[0]
+		}
+		file, err = devicefile.Parse("serve", fmt.Appendf(nil, "protocol = %q\nrole = %q\n[link]\nreference = true\n%s", suite.Protocol, cmp.Or(o.role, role), baud))
 	}
 	if err != nil {
 		return nil, err
@@ -123,6 +134,12 @@ func (o serveOptions) serve(command *cobra.Command, subject *certify.Subject) er
 		address, err := onLoopback(o.listen + o.connect)
 		if err != nil {
 			return err
+		}
+		if subject.Protocol.Network {
+			if calls := subject.Calls(); calls != (o.connect != "") {
+				return fmt.Errorf("a %s %s takes %s", subject.Protocol.Suite.Protocol, subject.Role, map[bool]string{true: "--connect", false: "--listen"}[calls])
+			}
+			return exit{exitNoAnswer, subject.Board.Service(ctx, address, announce)}
 		}
 		if o.listen != "" {
 			listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
