@@ -27,7 +27,8 @@ func Suite() *suites.Suite {
 		Roles:        []string{Coordinator, Node},
 		Requirements: requirements,
 		Cases: slices.Concat[[]spec.Case](
-			coordinatorSessionSpecs, nodeSessionSpecs, routingSpecs, framingSpecs, pubackSpecs, resendSpecs, loadSpecs, auditSpecs,
+			coordinatorSessionSpecs, unconnectedSpecs, nodeSessionSpecs, connectedSpecs, routingSpecs,
+			framingSpecs, pubackSpecs, resendSpecs, linkSpecs, queueSpecs, loadSpecs, auditSpecs,
 		),
 	}
 }

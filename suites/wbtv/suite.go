@@ -19,7 +19,8 @@ func Suite() *suites.Suite {
 		Roles:        []string{"node"},
 		Requirements: requirements,
 		Cases: slices.Concat[[]spec.Case](
-			framingSpecs, recoverySpecs, checksumSpecs, backoffSpecs, collisionSpecs, timeSpecs, accuracySpecs, auditSpecs,
+			framingSpecs, recoverySpecs, checksumSpecs, backoffSpecs, collisionSpecs, heldLowSpecs,
+			ownErrorSpecs, timeSpecs, accuracySpecs, staleStampSpecs, leapSpecs, auditSpecs,
 		),
 	}
 }
