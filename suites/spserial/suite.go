@@ -18,6 +18,8 @@ func Suite() *suites.Suite {
 		Protocol:     "spserial",
 		Roles:        []string{"node"},
 		Requirements: requirements,
-		Cases:        slices.Concat[[]spec.Case](framingSpecs, headerSpecs, checksumSpecs, patternSpecs, requestSpecs, resendTimerSpecs, emptyBodySpecs, auditSpecs),
+		Cases: slices.Concat[[]spec.Case](
+			framingSpecs, headerSpecs, checksumSpecs, patternSpecs, requestSpecs, resendTimerSpecs, emptyBodySpecs, supersededSpecs, auditSpecs,
+		),
 	}
 }

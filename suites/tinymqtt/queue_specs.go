@@ -10,7 +10,48 @@ import (
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
 
+// These are about several messages in flight at once.
 var queueSpecs = []spec.Case{
+	spec.It("later-acks", "goes on resending one message when a later one is acknowledged", checks(resent, sendsAt(1)), func(d *device) {
+		d.readyToResend()
+		d.emptyQueue()
+		stuck := d.draw(1, blocked)
+		if later := d.tryDraw(1, nil); later == nil {
+			d.lacks("it sends nothing else while one message is always lost (see %s)", takesTurns.ID)
+		}
+		if !d.awaitCount(stuck, stuck.copies+2) {
+			d.Broken(spec.Finding{
+				Expected: fmt.Sprintf("%v again, since only the message after it was acknowledged", stuck), Observed: d.describeCopies(stuck),
+				Hint: "it may take one acknowledgement for that of all earlier messages too",
+			})
+		}
+	}),
+
+	spec.It("acknowledged-burst", "resends no copy that is acknowledged in time, however many it sends together", checks(resendsEnd, plays(Coordinator), linkAcks), func(d *device) {
+		d.readyToSend(1)
+		wanted := subscriptions{}
+		for _, id := range allNodes[1:] {
+			wanted[id] = everything(1)
+		}
+		d.arrange(wanted)
+		d.needAllServed(allNodes[1:]...)
+		Expect(d.confirmed(looseTiming, func() (*spec.Finding, bool) {
+			d.conclude()
+			p := d.publish(0, 0, 1)
+			d.awaitCopies(p, allNodes[1:]...)
+			d.listen(d.lull())
+			for _, m := range d.since(p.mark, p.isCopy) {
+				if m.defiant > 0 {
+					return &spec.Finding{
+						Expected: fmt.Sprintf("no more of %v after its link acknowledgement and PUBACK", m), Observed: fmt.Sprintf("%d copies", m.copies),
+						Hint: "it may start its wait for the acknowledgement before the frame has left",
+					}, true
+				}
+			}
+			return nil, true
+		})).To(spec.BeUnblemished())
+	}),
+
 	// A node makes its messages too far apart for this to show. The pace of one message is the finer measure.
 	spec.It("pace-of-queue", "waits resend_interval between the resends of different messages too", checks(paced, plays(Coordinator)), func(d *device) {
 		d.readyToResend()

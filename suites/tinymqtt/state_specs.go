@@ -37,6 +37,7 @@ var connectedSpecs = []spec.Case{
 		}
 		d.Dwell(func() { d.within(since+2*d.longest(d.Timeout)-d.Now(), relapsed) })
 		if again := d.hub.latest[tinymqtt.Connect]; relapsed() {
+			d.Remark("its latest CONNECT came at %.6f s", again.last.Mid().Seconds()) // which may be before this case began
 			d.Broken(spec.Finding{
 				Expected: "no CONNECT after CONNACK and SUBACK", Observed: fmt.Sprintf("%v, %v after SUBACK", again, (again.last.Mid() - since).Round(time.Millisecond)),
 				Hint: "SUBACK may leave its timer running",

@@ -22,7 +22,7 @@ var leapSpecs = []spec.Case{
 		n.ask(n.simple(), "during the leap second")
 		during := func() bool {
 			h := n.clock.latest
-			return h != nil && h.start.Earliest > leap+n.Bench.ByteTime(1) && h.start.Latest < leap+time.Second
+			return h != nil && h.start.Earliest > leap+n.Bench.ByteTime(1) && h.start.Latest < leap+time.Second-time.Millisecond // its crystal may be fast
 		}
 		if n.await(leap+1100*time.Millisecond-n.Now(), during) {
 			into := n.clock.latest.start.Mid() - leap
@@ -42,14 +42,11 @@ var leapSpecs = []spec.Case{
 			o.certain.Name += " " + when + ","
 			Expect(o.certain).To(spec.BeWithinLimits("Unix time does not count a leap second"))
 		}
-		setAnew := func() {
-			if n.Time == wbtv.Follower {
+		for i := range 3 { // the second follows another with no TIME in between
+			if i != 1 && n.Time == wbtv.Follower {
 				s = n.set(n.madeUpTime(), 0.1)
 			}
-		}
-		setAnew()
-		expectAccurate("before any leap second is announced", n.readTime())
-		for range 2 {
+			expectAccurate("with no leap second ahead", n.readTime())
 			leap := n.Now() + 2*n.contact.lull + n.Bench.ByteTime(6*timeMessageSize)
 			n.Bench.StageLeapSecond(leap)
 			if reading, ok := n.askTime(briefly); ok && reading.certain.Latest < leap {
@@ -59,7 +56,5 @@ var leapSpecs = []spec.Case{
 			s.offered.Seconds--
 			expectAccurate("after a leap second", n.readTime())
 		}
-		setAnew()
-		expectAccurate("once it is set again", n.readTime())
 	}),
 }
