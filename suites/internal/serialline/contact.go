@@ -11,13 +11,21 @@ import (
 // Revive is for a device that a case may have left in trouble. It is reset, if the bench can, with
 // restart. hail calls it until it answers, and the run ends if it does not.
 func (l *Line) Revive(restart func(), hail func() bool) {
-	if l.Bench.Reset == nil {
-		if !hail() {
-			l.EndRun("it no longer answers, and the device file has no [reset]")
-		}
-	} else if restart(); !hail() {
-		l.EndRun("it did not answer within %v of a reset (timing.boot)", l.Device.Boot)
+	if l.Bench.Reset != nil {
+		restart()
 	}
+	before := l.received
+	if hail() {
+		return
+	}
+	though := ""
+	if count := l.received - before; count > openingSize {
+		though = fmt.Sprintf(", though it keeps sending (%d bytes)", count)
+	}
+	if l.Bench.Reset == nil {
+		l.EndRun("it no longer answers%s, and the device file has no [reset]", though)
+	}
+	l.EndRun("it did not answer within %v of a reset (timing.boot)%s", l.Device.Boot, though)
 }
 
 // Loopback is the diagnosis for a link that only gives back what the rig sends. device is what

@@ -166,8 +166,12 @@ func (l *Line) Drain() {
 
 func (l *Line) inFrame() bool { return len(l.open.Wire) > 0 }
 
-// lacksOnlyEnd reports whether the frame in progress is, as it stands, an answer that is due.
-func (l *Line) lacksOnlyEnd() bool { return l.inFrame() && l.ledger.dueFor(l.decoder.Pending()) != nil }
+// lacksOnlyEnd reports whether the frame in progress is, as it stands, an answer that is due. It is
+// asked after every byte, so it does not look into a frame that is too long to be one.
+func (l *Line) lacksOnlyEnd() bool {
+	pending := l.decoder.Pending()
+	return l.inFrame() && len(pending) <= 2*l.options.Largest && l.ledger.dueFor(pending) != nil
+}
 
 // receive takes one byte, and returns false if none came in time.
 func (l *Line) receive(until time.Duration) bool {
