@@ -46,7 +46,7 @@ simulator. "-" is standard input. Frames go to standard output, and the rest to 
 Exits 0 if there were frames and none was bad, 1 if one was bad, 2 if the file cannot be read, and 3
 if there was no frame or something could not be judged.`,
 		Example: "  wirecert decode wbtv bus.vcd\n  wirecert decode spserial uart.vcd --signal TX --baud 115200 --json\n" +
-			"  echo '7e 43 07 48 28 7e' | wirecert decode tinymqtt -",
+			"  echo '7e 43 07 78 28 7e' | wirecert decode tinymqtt -",
 		Args: cobra.ExactArgs(2),
 		RunE: func(command *cobra.Command, args []string) error {
 			protocol, err := certify.Find(args[0])

@@ -17,6 +17,7 @@ const (
 	spChecksumSent  = "SPS-SUM-1"
 	spAllOnesSent   = "SPS-SUM-4"
 	spBacktraceKept = "SPS-PAT-2"
+	spIDRequired    = "SPS-PAT-4"
 	spFreshIDs      = "SPS-PAT-6"
 )
 
@@ -103,7 +104,7 @@ func judgeSP(f *Frame, content []byte) {
 	case m.Type == spserial.Req && !hasID:
 		f.breaks(spFreshIDs, "", "the request has no ID with its top bit set")
 	case m.Type == spserial.Rep && !hasID:
-		f.breaks(spBacktraceKept, "", "the reply has no request ID")
+		f.breaks(spBacktraceKept, "if the request had none either, answering it breaks "+spIDRequired, "the reply has no request ID")
 	case sum == 0:
 		f.warns(spAllOnesSent, "a checksum of 0 should go as 0xFFFF")
 	}

@@ -107,7 +107,8 @@ func TestAFrameIsHeldAgainstTheRequirementThatTheSuiteBlames(t *testing.T) {
 				named := false
 				for _, f := range r.frames {
 					named = named || f.Requirement == fault.Requirement && strings.Contains(f.Problem+f.Hint, phrase)
-					if f.Requirement != "" && !slices.Contains(broken, f.Requirement) {
+					// A frame does not show that its sender only passed the flaw on, so the hint names that requirement.
+					if f.Requirement != "" && !slices.Contains(broken, f.Requirement) && !strings.HasSuffix(f.Hint, fault.Requirement) {
 						t.Fatalf("%q: %s: %s, but the suite blames only %v", f.Wire, f.Requirement, f.Problem, broken)
 					}
 				}

@@ -18,6 +18,7 @@ import (
 const (
 	meshWellFormed  = "SGC-FRM-1"
 	meshOwnIdentity = "SGC-FRM-5"
+	meshDamageStops = "SGC-SUM-3"
 	meshHashSent    = "SGC-SUM-1"
 
 	lengthAt, hashAt = 13, 15
@@ -95,9 +96,9 @@ func (m *mesh) take(f *Frame, content []byte) {
 			d.fits = append(d.fits, superground.Layout{LittleEndian: little, HashSeed: slips.SeedOf(body, order.Uint32(data[hashAt:]))})
 		}
 	}
-	// Zeros alone make a header with no body, and the tail of a frame may be full of them.
+	// Zeros alone make a header with no body, and a frame's tail or a wrong baud rate may be full of them.
 	likely := func(l superground.Layout) bool {
-		return len(body) > 0 || data[8] != 0 && (!f.joined && !f.unaligned && f.badStops == 0 || slices.Contains(commonSeeds, l.HashSeed))
+		return len(body) > 0 || data[8] != 0 && !isNoise(data) && (!f.joined && !f.unaligned && f.badStops == 0 || slices.Contains(commonSeeds, l.HashSeed))
 	}
 	if f.Recognised = slices.ContainsFunc(d.fits, likely) && binary.BigEndian.Uint32(data[4:]) != superground.Broadcast; f.Recognised {
 		m.learn(d)
@@ -183,7 +184,7 @@ func (m *mesh) judge(d datagram) {
 	case errors.Is(err, superground.ErrLength):
 		f.breaks(meshWellFormed, "", "it announces %d bytes of body, and has %d", length, len(message.Body))
 	default:
-		hint, seed := "", slips.SeedOf(message.Body, hash)
+		hint, seed := "if it came to a relay like this, passing it on breaks "+meshDamageStops, slips.SeedOf(message.Body, hash)
 		if m.seed == nil || slices.Contains(commonSeeds, seed) {
 			hint = fmt.Sprintf("it would be right under --hash-seed 0x%X", seed)
 		}
