@@ -111,7 +111,7 @@ func (r *Results) junitCase(c Case) junitCase {
 		output = []string{reason.Message}
 	}
 	for _, m := range c.Measurements {
-		output = append(output, m.Name+": "+m.Observed())
+		output = append(output, trace.Printable(m.Name+": "+m.Observed()))
 	}
 	for i, line := range output { // or a device could have any file of the runner attached
 		output[i] = strings.ReplaceAll(line, attachmentMark, `[\x5bATTACHMENT|`)

@@ -19,7 +19,7 @@ func TestALogKeepsItsNewestEntriesInTimeOrder(t *testing.T) {
 	lines := log.Lines()
 	last := lines[len(lines)-1]
 	if len(lines) > 4001 || !strings.Contains(lines[0].Text, "left out") || last.Text != `9999.000000 rig > "!a\n"` || last.Hex != "21 61 0a" {
-		t.Errorf("%d lines, from %q to %q", len(lines), lines[0], last)
+		t.Errorf("%d lines, from %+v to %+v", len(lines), lines[0], last)
 	}
 }
 

@@ -33,8 +33,14 @@ type Options struct {
 	Finished func(verdict.Case)
 }
 
-// Version is the module's version, or the commit that it was built from.
+// packageVersion is set by the linker, in .ci/dist.
+var packageVersion string
+
+// Version is that of the package or the module, or the commit that it was built from.
 func Version() string {
+	if packageVersion != "" {
+		return packageVersion
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
 		return info.Main.Version
 	}
