@@ -232,7 +232,7 @@ func (n *node) floodsDieOut() *spec.Finding {
 	quiet := max(quietTime, n.ReplyTime())
 	for giveUp := n.Now() + quietTries*quiet + n.Bench.Grace; ; {
 		active := -1
-		if !n.Await(quiet, func() bool { active = slices.IndexFunc(n.floods, (*flood).pending); return active >= 0 }) {
+		if !n.Watch(quiet, func() bool { active = slices.IndexFunc(n.floods, (*flood).pending); return active >= 0 }) {
 			return nil
 		}
 		f := n.floods[active]

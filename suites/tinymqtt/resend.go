@@ -115,7 +115,7 @@ func stopWhenAcknowledged(treat policy) types.GomegaMatcher {
 			m := d.draw(1, treat)
 			for range tries {
 				copies, previous := m.copies, m.last
-				if !d.within(d.watch(), func() bool { return m.copies > copies }) {
+				if !d.keepWatch(d.watch(), func() bool { return m.copies > copies }) {
 					// A quick device has no cause for another copy, unless the rig was late.
 					slow := d.contact.slowest*5/4+d.bench.ByteTime(3*frameSize) > tinymqtt.AckWait/2
 					return nil, m.answeredCopy == 0 || m.answeredCopy == m.copies || slow
@@ -138,7 +138,7 @@ func (d *device) noteHalfAcknowledged(what string, f fate) {
 	d.readyToSend(1)
 	m := d.draw(1, func(*message) fate { return f })
 	// A second copy may be down to a late acknowledgement.
-	if d.within(d.watch(), func() bool { return m.copies > 2 }) {
+	if d.keepWatch(d.watch(), func() bool { return m.copies > 2 }) {
 		d.Noted("it resends a message that got %s", what)
 	} else {
 		d.Noted("it is content with %s", what)

@@ -64,7 +64,7 @@ var resendSpecs = []spec.Case{
 	spec.It("lost-at-qos-0", "does not resend a lost QoS 0 PUBLISH", checks(sentOnceAt0, sendsAt(0)), func(d *device) {
 		d.readyToSend(0)
 		m := d.draw(0, blocked)
-		d.within(d.watch(), func() bool { return m.copies > 1 })
+		d.keepWatch(d.watch(), func() bool { return m.copies > 1 })
 		if m.copies > 1 {
 			d.Broken(spec.Finding{Expected: m.String() + " once", Observed: "that it came again"})
 		}

@@ -42,7 +42,7 @@ var accuracySpecs = []spec.Case{
 		for try := 0; try < 3 && last.offered.certain.Uncertainty() > gross/4; try++ { // the host stalled on that one
 			last = n.setFinely(last)
 		}
-		n.listen(4 * time.Second)
+		n.dwell(4 * time.Second)
 		last.offered.likely = last.offered.certain // every reading shares it, so repeating them cannot average out a stall
 		n.expectNotSeenOutside(gross, "its clock may drift by more than it allows for", func() offsets {
 			return n.against(setting{last.offered, n.readTime()})
@@ -104,7 +104,7 @@ var accuracySpecs = []spec.Case{
 		first := n.readTime()
 		latest := first
 		for wait := time.Second; latest.MaxError() <= first.MaxError() && n.now()-first.likely.Latest < growthLimit; wait *= 2 {
-			n.listen(min(wait, first.likely.Latest+growthLimit-n.now()))
+			n.dwell(min(wait, first.likely.Latest+growthLimit-n.now()))
 			latest = n.readTime()
 		}
 		if step := math.Ldexp(1, int(first.Exponent)); latest.MaxError() == first.MaxError() && step > slowestCrystal*growthLimit.Seconds() {
@@ -123,14 +123,14 @@ var accuracySpecs = []spec.Case{
 		n.bench.StageLeapSecond(leap)
 		n.clock.latest = nil
 		for _, into := range []time.Duration{50 * time.Millisecond, 600 * time.Millisecond} {
-			n.listen(leap + into - n.now())
+			n.dwell(leap + into - n.now())
 			n.send(n.askTimeFrame(wbtv.AskTimeChannel), "during the leap second")
 			n.await(leap+into+350*time.Millisecond-n.now(), func() bool { return n.clock.latest != nil && n.clock.latest.start.Earliest > leap })
 			if h := n.clock.latest; h != nil && h.start.Earliest > leap+n.bench.ByteTime(1) && h.start.Latest < leap+time.Second {
 				n.Broken(spec.Finding{Expected: "no TIME during the leap second", Observed: fmt.Sprintf("one %v into it", (h.start.Mid() - leap).Round(time.Millisecond))})
 			}
 		}
-		n.listen(leap + 1200*time.Millisecond - n.now())
+		n.dwell(leap + 1200*time.Millisecond - n.now())
 		n.readTime() // so it was the leap second that kept it quiet
 	}),
 }
@@ -207,7 +207,7 @@ func (n *node) judgeAccuracy(read func() offsets) verdict.Measurement {
 		case best == nil, o.likely.Judge() == verdict.Pass && (best.Judge() != verdict.Pass || math.Abs(o.likely.Value) > math.Abs(best.Value)):
 			best = &o.likely
 		}
-		n.listen(130 * time.Millisecond)
+		n.dwell(130 * time.Millisecond)
 	}
 	if len(outside) == readings {
 		return outside[0].likely

@@ -144,10 +144,10 @@ func describeBench(kind string, bench *harness.Bench) reports.Bench {
 	description := reports.Bench{Kind: kind, Kernel: kernelName()}
 	description.Host, _ = os.Hostname() // left empty if unknown
 	if bench != nil {
-		description.Calibration = []verdict.Measurement{
-			{Name: "latency allowed for", Value: bench.Latency.Seconds(), Unit: "s"},
-			{Name: "time that the host stalled", Value: bench.Clock.Stalled().Seconds(), Unit: "s"},
+		if bench.Network == nil {
+			description.Calibration = []verdict.Measurement{{Name: "latency allowed for", Value: bench.Latency.Seconds(), Unit: "s"}}
 		}
+		description.Calibration = append(description.Calibration, verdict.Measurement{Name: "time that the host stalled", Value: bench.Clock.Stalled().Seconds(), Unit: "s"})
 	}
 	return description
 }

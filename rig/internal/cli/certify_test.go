@@ -36,7 +36,7 @@ func TestDemoLeavesAResultsFolderForEachDevice(t *testing.T) {
 
 func TestAFailureIsExplainedAndItsCommandReplaysIt(t *testing.T) {
 	run := certifying(t, faulty("takes-either-order"), "--out", "it's out").
-		expect(1, "Requirement: WBTV-SUM-2", "Expected:", "Observed:", "rig >", "dev <", "Replay:", "checksum   4 pass, 1 fail", "not-certified")
+		expect(1, "Requirement: WBTV-SUM-2", "Expected:", "Observed:", "rig >", "dev <", "Replay:", "checksum    4 pass, 1 fail", "not-certified")
 	results := run.results("it's out")
 	failure := results.Cases[slices.IndexFunc(results.Cases, func(c reports.Case) bool { return c.Verdict == verdict.Fail })]
 	if _, err := os.Stat(filepath.Join(run.Dir, "it's out", failure.TraceFile)); err != nil || results.Format != 1 || results.Seed != 1 || results.Bench.Kind != "simulated" {

@@ -75,7 +75,7 @@ func (s *Screen) areas(r *reports.Results) {
 				parts = append(parts, s.paint(styleOf(v), fmt.Sprintf("%d %s", count, v)))
 			}
 		}
-		s.Printf("  %-10s %s\n", area, strings.Join(parts, ", "))
+		s.Printf("  %-11s %s\n", area, strings.Join(parts, ", "))
 	}
 	s.Printf("\n")
 }
