@@ -79,6 +79,6 @@ Exit codes:
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(demoCommand(program), certifyCommand(program), listCommand(), doctorCommand(), serveCommand(), proxyCommand(), verifyCommand(), decodeCommand())
+	root.AddCommand(demoCommand(program), certifyCommand(program), listCommand(), doctorCommand(), serveCommand(), proxyCommand(), verifyCommand(), decodeCommand(), initCommand())
 	return root
 }
