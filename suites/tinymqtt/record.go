@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/internal/evidence"
 	"github.com/wirecert/wirecert/reference/tinymqtt"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
@@ -26,8 +27,10 @@ type record struct {
 }
 
 // flaw notes a packet that breaks TMQ-FRM-1, and returns a note for the trace.
-func (d *device) flaw(wire []byte, expected, observed string) string {
-	d.record.malformed.Note(d.wireStart.Latest, wire, spec.Finding{Expected: expected, Observed: fmt.Sprintf("%s (% x)", observed, wire[:min(len(wire), 2*frameSize)])})
+func (d *device) flaw(wire []byte, expected, observed string, differing *evidence.Bytes) string {
+	d.record.malformed.Note(d.wireStart.Latest, wire, spec.Finding{
+		Expected: expected, Observed: fmt.Sprintf("%s (% x)", observed, wire[:min(len(wire), 2*frameSize)]), Bytes: differing,
+	})
 	return "; " + observed
 }
 
@@ -47,7 +50,7 @@ func (d *device) auditDamage(wire []byte, err error) string {
 		}
 	}
 	if d.LinkAcks && !d.record.joining { // through a bridge, the framing is not the device's
-		d.flaw(wire, "only whole frames with a good CRC", "that "+what+": "+trace.Quote(wire))
+		d.flaw(wire, "only whole frames with a good CRC", "that "+what+": "+trace.Quote(wire), nil)
 	}
 	return what
 }
@@ -77,13 +80,13 @@ func (d *device) interpret(f tinymqtt.Frame, wire []byte) (m tinymqtt.Message, n
 			d.record.foreign = note
 		}
 		if !overheard {
-			d.flaw(wire, "one of the six messages", note)
+			d.flaw(wire, "one of the six messages", note, nil)
 		}
 		return m, note, false
 	}
 	d.record.packets++
 	if expected, observed := d.fault(f, m); expected != "" {
-		note = d.flaw(wire, expected, observed+" in "+m.String())
+		note = d.flaw(wire, expected, observed+" in "+m.String(), spec.Differing("payload", d.dialect.pack(m), f.Payload))
 	}
 	return m, note, true
 }
