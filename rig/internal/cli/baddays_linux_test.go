@@ -1,0 +1,339 @@
+package cli
+
+import (
+	"cmp"
+	"flag"
+	"fmt"
+	"maps"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/wirecert/wirecert/harness/verdict"
+	"github.com/wirecert/wirecert/reports"
+	"github.com/wirecert/wirecert/rig/internal/certify"
+)
+
+var everyBadDay = flag.Bool("baddays", false, "give every protocol every bad day, and not just a few")
+
+// A target is a protocol, as a bad day meets it.
+type target struct {
+	protocol string
+	network  bool
+	section  string
+	// cases are four quick ones, in each of which the rig speaks.
+	cases []string
+}
+
+var targets = []target{
+	{protocol: "wbtv", section: "[wbtv]\nmedium = 'duplex'",
+		cases: []string{"framing/empty-data", "framing/segments", "framing/needless-escapes", "checksum/swapped-bytes"}},
+	{protocol: "spserial", section: "[spserial]\npair = 1\nrep = 2\nsub = 3\npub = 4\nreq = 5\nreq_trigger = 6\nreq_resend = '500ms'",
+		cases: []string{"framing/every-byte", "framing/special-bytes", "framing/leading-end", "header/empty-payload"}},
+	{protocol: "superground", section: "[superground]\naddress = 0x1A2B3C4D",
+		cases: []string{"framing/relays-any-body", "framing/answers-any-body", "checksum/each-tail", "discovery/answers"}},
+	{protocol: "tinymqtt",
+		cases: []string{"session/connect", "session/subscribe", "routing/content", "qos/puback"}},
+}
+
+func (t target) file(link, more string) string {
+	if !t.network {
+		link += "\nbaud = 115200"
+	}
+	return fmt.Sprintf("protocol = %q\n[link]\n%s\n%s\n%s\n", t.protocol, link, t.section, more)
+}
+
+// A day is something that goes wrong, and how the run must end.
+type day struct {
+	name string
+	// quickFor is the protocol that has this day in every go test.
+	quickFor   string
+	serialOnly bool
+	link       linkKind
+	// reset is a [reset] command, for sh.
+	reset string
+	// whole runs every case, so that a certificate is at stake. Otherwise it is the target's four.
+	whole bool
+
+	// prepare comes first, before then comes just ahead of the run, and strike comes in mid-run: after
+	// two cases or, with inLastCase, three.
+	prepare, before, strike func(*scene)
+	inLastCase              bool
+
+	code int
+	// says is a pattern for the cause, in the output and in any reports.
+	says string
+	// blames is what the day holds against the device.
+	blames blame
+	// unwritten means that the run cannot write reports, so the earlier ones must stay as they are.
+	unwritten bool
+}
+
+type blame int
+
+const (
+	// nothing: no case fails or warns.
+	nothing blame = iota
+	// oneCase fails, and the one after passes on the revived device.
+	oneCase
+	// theDevice fails, unless it has so swamped the rig that there is no verdict, which exits 3.
+	theDevice
+)
+
+const (
+	killed     = -1 // the exit code of a process that a signal ended
+	silent     = `it died: .*(unanswered|no answer)`
+	lost       = `the link was lost`
+	readOnly   = `cannot write results to out: .*(read-only file system|permission denied)`
+	diskIsFull = `cannot write results to out: .*no space left on device`
+)
+
+var days = []day{
+	{name: "nothing happens", link: asAProgram, strike: func(*scene) {}, says: "no selected case failed"},
+
+	{name: "program dies", quickFor: "spserial", link: asAProgram, strike: killProgram, code: 1, says: "the program ended with signal: killed", blames: oneCase},
+	{name: "program dies in the last case", link: asAProgram, strike: killProgram, inLastCase: true, code: 1, says: "the program ended", blames: oneCase},
+	{name: "program hangs", link: asAProgram, strike: func(s *scene) { s.signalProgram(syscall.SIGSTOP); hang(s) }, code: 1, says: silent, blames: oneCase},
+	{name: "device dies and is reset", reset: resetScript, strike: switchOff, code: 1, says: "it died", blames: oneCase},
+	{name: "device dies and the reset fails", reset: "echo no hub; exit 1", whole: true, strike: switchOff, code: 1, says: "reset command ended .*no hub", blames: oneCase},
+	{name: "device hangs for good", whole: true, strike: hang, code: 1, says: `has no \[reset\]`, blames: oneCase},
+	{name: "device reboots", strike: reboot, code: 1, says: "expected", blames: theDevice},
+	{name: "program floods with text", link: asAProgram, strike: func(s *scene) { s.device.flood("assertion failed\r\n") }, code: 1, says: "", blames: theDevice},
+	{name: "device floods with its last answer", whole: true, strike: func(s *scene) { s.device.flood("") }, code: 1, says: "", blames: theDevice},
+
+	{name: "port unplugged", quickFor: "wbtv", serialOnly: true, whole: true, strike: (*scene).unplug, code: 3, says: lost},
+	{name: "port unplugged in the last case", serialOnly: true, strike: (*scene).unplug, inLastCase: true, code: 3, says: lost},
+	{name: "port unplugged and a reset does not help", serialOnly: true, reset: "true", whole: true, strike: (*scene).unplug, code: 3, says: "there is no port"},
+	{name: "serial server goes", quickFor: "tinymqtt", serialOnly: true, link: overTCP, whole: true, strike: (*scene).unplug, code: 3, says: lost},
+	{name: "network goes silent", link: overTCP, whole: true, prepare: needsOwnNetwork, strike: func(s *scene) { s.cable() }, code: 3, says: lost},
+
+	{name: "disk full from the start", prepare: needsOwnDisk, before: fillDisk, code: 2, says: diskIsFull, unwritten: true},
+	{name: "disk fills", quickFor: "superground", link: asAProgram, prepare: needsOwnDisk, strike: fillDisk, code: 3, says: diskIsFull, unwritten: true},
+	{name: "file size limited", strike: limitFileSize, code: 3, says: "cannot write results to out: .*file too large", unwritten: true},
+	{name: "out unwritable from the start", quickFor: "wbtv", prepare: rootNeedsOwnDisk, before: forbidWriting, code: 2, says: readOnly, unwritten: true},
+	{name: "out becomes unwritable", prepare: rootNeedsOwnDisk, strike: forbidWriting, code: 3, says: readOnly, unwritten: true},
+
+	{name: "Ctrl-C", link: asAProgram, whole: true, strike: pressCtrlC(1), code: 3, says: "interrupted"},
+	{name: "Ctrl-C in the last case", strike: pressCtrlC(1), inLastCase: true, code: 3, says: "interrupted"},
+	{name: "Ctrl-C twice", quickFor: "tinymqtt", link: asAProgram, whole: true, strike: pressCtrlC(2), code: 3, says: "interrupted"},
+	{name: "job cancelled", link: asAProgram, whole: true, strike: cancelJob, code: 3, says: "interrupted"},
+	{name: "rig killed", quickFor: "superground", link: asAProgram, whole: true, strike: killRig, code: killed, unwritten: true},
+
+	{name: "second run on the port", quickFor: "spserial", strike: secondRun(func(s *scene) string { return s.port })},
+	{name: "second run by another name", strike: secondRun(anotherName)},
+	{name: "second run on the serial server", serialOnly: true, link: overTCP, strike: secondRun(anotherName)},
+}
+
+func hang(s *scene)      { s.device.hang() }
+func switchOff(s *scene) { s.device.switchOff() }
+
+func killProgram(s *scene) {
+	s.signalProgram(syscall.SIGKILL)
+	switchOff(s)
+}
+
+// reboot loses what the rig has just sent and the next that it sends, and all of the device's state.
+func reboot(s *scene) {
+	switchOff(s)
+	s.device.say("\x00\xffboot loader 1.0\r\n")
+	if s.target.network { // its sockets have closed, so nothing more can be sent to it
+		s.switchOn()
+		return
+	}
+	s.afterWrites(1, func(s *scene) { s.whileRigIsStopped(s.switchOn) })
+}
+
+// pressCtrlC also keeps the answer from the rig, which must not hold that against the device.
+func pressCtrlC(times int) func(*scene) {
+	return func(s *scene) {
+		hang(s)
+		if times > 1 { // the rig takes a second to end a program that is stopped
+			s.signalProgram(syscall.SIGSTOP)
+		}
+		s.signalRig(syscall.SIGINT)
+		for range times - 1 {
+			s.awaitDelivery()
+			_ = s.run.Process.Signal(syscall.SIGINT) // it may have gone already
+		}
+	}
+}
+
+var noSignalPending = regexp.MustCompile(`ShdPnd:\s*0+\n`)
+
+// awaitDelivery keeps the kernel from merging two signals into one.
+func (s *scene) awaitDelivery() {
+	for began := time.Now(); time.Since(began) < ample; {
+		if status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.run.Process.Pid)); err != nil || noSignalPending.Match(status) {
+			return
+		}
+	}
+}
+
+// cancelJob ends every process at once, as a CI runner or a shutdown does.
+func cancelJob(s *scene) {
+	s.whileRigIsStopped(func() {
+		s.signalProgram(syscall.SIGTERM)
+		switchOff(s)
+		s.signalRig(syscall.SIGTERM)
+	})
+}
+
+func killRig(s *scene) { s.signalRig(syscall.SIGKILL) }
+
+func anotherName(s *scene) string {
+	if host, port, isAddress := strings.Cut(s.port, ":"); isAddress && s.listener != nil {
+		return "[::ffff:" + host + "]:" + port
+	}
+	name, err := os.Readlink(s.port)
+	s.must(err)
+	return name
+}
+
+// secondRun must be turned away before it sends anything or resets the device.
+func secondRun(port func(*scene) string) func(*scene) {
+	return func(s *scene) {
+		second := certifying(s.T, s.target.file(s.linkTo(port(s)), "[reset]\ncommand = ['touch', 'was-reset']"))
+		s.whileRigIsStopped(func() { second.expect(3, "is in use by another") })
+		if _, err := os.Stat(second.Dir + "/was-reset"); err == nil || second.results("out").Outcome != reports.Incomplete {
+			s.Errorf("the second run got somewhere:\n%s", &second.output)
+		}
+	}
+}
+
+func TestEveryProtocolHasBadDays(t *testing.T) {
+	for _, name := range certify.ProtocolNames() {
+		if !slices.ContainsFunc(targets, func(target target) bool { return target.protocol == name }) {
+			t.Errorf("add %s to the targets", name)
+		}
+	}
+}
+
+func TestBadDays(t *testing.T) {
+	t.Parallel()
+	for _, day := range days {
+		for _, target := range targets {
+			if day.serialOnly && target.network || !*everyBadDay && day.quickFor != target.protocol {
+				continue
+			}
+			t.Run(target.protocol+"/"+day.name, func(t *testing.T) {
+				t.Parallel()
+				s := newScene(t, target)
+				s.setUp(day)
+				s.play()
+				s.judge(day)
+			})
+		}
+	}
+}
+
+const usersFile = "notes.txt"
+
+func (s *scene) setUp(d day) {
+	if d.prepare != nil {
+		d.prepare(s)
+	}
+	certifying(s.T, faulty("takes-either-order"), "--only", "WBTV-SUM-2", "--out", s.path("out")).expect(1)
+	s.must(os.WriteFile(s.path("out/"+usersFile), []byte("mine"), 0o644))
+	s.earlier = s.folder()
+
+	more := ""
+	if d.link == asAProgram || d.reset == resetScript { // a busy machine may be slow to start a server
+		more = "[timing]\nboot = '30s'\n"
+	}
+	if d.reset != "" {
+		more += strings.Replace(commandLink("sh", "-c", d.reset), "[link]", "[reset]", 1)
+	}
+	s.must(os.WriteFile(s.path("device.toml"), []byte(s.target.file(s.link(d.link), more)), 0o644))
+	for _, name := range s.target.cases {
+		if !d.whole {
+			s.run.Args = append(s.run.Args, "--only", s.target.protocol+"/"+name)
+		}
+	}
+	if d.before != nil {
+		d.before(s)
+	}
+	passed := 2
+	if d.inLastCase {
+		passed = 3
+	}
+	if d.strike != nil {
+		s.afterCases(passed, func(s *scene) {
+			if !maps.Equal(s.folder(), s.earlier) {
+				s.Error("the earlier results have changed in mid-run")
+			}
+			d.strike(s)
+		})
+	}
+}
+
+// growthLimit is several times what any day needs, under the race detector too.
+const growthLimit = 200 << 20
+
+func (s *scene) judge(d day) {
+	defer func() {
+		if s.Failed() {
+			s.Logf("exit %d:\n%.20000s", s.run.code, &s.run.output)
+		}
+	}()
+	s.expectNoProcessLeft()
+	if d.strike != nil {
+		if s.struckAt.IsZero() {
+			s.Fatal("the run ended before anything had happened to it")
+		}
+		s.Logf("exit %d after %.1f s; memory %d MB, then %d MB", s.run.code, time.Since(s.struckAt).Seconds(), s.memoryAtCue>>20, s.memory>>20)
+		if s.memoryAtCue == 0 || s.memory-s.memoryAtCue > growthLimit {
+			s.Error("its memory is not bounded")
+		}
+	}
+	says := regexp.MustCompile("(?i)" + d.says)
+	if !says.Match(s.run.output.Bytes()) {
+		s.Errorf("the output does not say %q", d.says)
+	}
+	code := d.code
+	if d.unwritten {
+		if !maps.Equal(s.folder(), s.earlier) {
+			s.Errorf("the earlier results have changed: now there are %q", slices.Sorted(maps.Keys(s.folder())))
+		}
+	} else {
+		code = cmp.Or(s.judgeReports(d, says), code)
+	}
+	if s.run.code != code {
+		s.Errorf("want exit %d", code)
+	}
+}
+
+// judgeReports returns 3 if they rightly have no verdict where the day would otherwise give one.
+func (s *scene) judgeReports(d day, says *regexp.Regexp) (code int) {
+	results, files := s.run.results("out"), s.folder()
+	if files[usersFile] != "mine" || results.Device.Protocol != s.target.protocol || results.Bench.Kind == "simulated" || results.Outcome == reports.Certified {
+		s.Errorf("%s, of %s, among %q", results.Outcome, results.Device.Protocol, slices.Sorted(maps.Keys(files)))
+	}
+	count, told := map[verdict.Verdict]int{}, results.Reason
+	for _, c := range results.Cases {
+		count[c.Verdict]++
+		if told += "\n" + c.Message; c.TraceFile != "" && files[c.TraceFile] == "" {
+			s.Errorf("%s is missing", c.TraceFile)
+		}
+	}
+	if !says.MatchString(told) {
+		s.Errorf("the reports do not say %q", d.says)
+	}
+	against, last := count[verdict.Fail]+count[verdict.Warn], results.Cases[len(results.Cases)-1]
+	switch {
+	case count[verdict.Pass] < 2:
+		s.Error("what passed before the trouble is lost")
+	case d.blames == nothing && against > 0, d.blames == oneCase && against > 1:
+		s.Errorf("%d cases are held against the device", against)
+	case d.blames == oneCase && !d.whole && !d.inLastCase && last.Verdict != verdict.Pass && last.Verdict != verdict.Inconclusive:
+		s.Error("the run did not go on")
+	case d.code == 0 && count[verdict.Error]+count[verdict.NotTested] > 0:
+		s.Error("the run was upset")
+	case against == 0 && count[verdict.Inconclusive] > 0: // as any case may be on a busy machine
+		return 3
+	}
+	return 0
+}
