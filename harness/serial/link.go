@@ -39,6 +39,7 @@ type link struct {
 	echo      echoWatch
 	rigSent   bool // since the device's previous byte
 
+	flood     floodWatch
 	buffer    [readSize]byte
 	received  []harness.Byte
 	checkedTo time.Duration // all that arrived before this has been looked at
@@ -106,6 +107,9 @@ func (l *link) poll(wait time.Duration) error {
 	}
 	now := l.Looked()
 	l.heardSinceReset = l.heardSinceReset || n > 0
+	if err := l.flood.heard(l.buffer[:n], now, l.Stalled(), l.facts.Baud); err != nil {
+		return err
+	}
 	start := harness.Span{Earliest: l.emptyAt - l.facts.Latency - l.facts.ByteTime(1), Latest: now}
 	for _, b := range l.buffer[:n] {
 		l.received = append(l.received, harness.Byte{Value: b, Start: start})
@@ -156,6 +160,7 @@ func (l *link) write(data []byte) error {
 }
 
 func (l *link) Send(data []byte) (harness.Sent, error) {
+	l.flood.sent(len(data))
 	first := len(l.received)
 	sent := harness.Sent{Start: harness.Exactly(l.Now())}
 	end := sent.Start.Earliest

@@ -111,3 +111,27 @@ func TestALinkThatDropsWhileTheDeviceMayBeBootingCountsAsAStall(t *testing.T) {
 		t.Errorf("stalled for %v", stalled)
 	}
 }
+
+func TestAFloodIsFarMoreThanTheBaudRateCarries(t *testing.T) {
+	for _, c := range []struct {
+		name                   string
+		baud, perSecond, bytes int
+		stalled                time.Duration
+		floods                 bool
+	}{
+		{name: "a full wire", baud: 4_000_000, perSecond: 400_000, bytes: 100 << 20},
+		{name: "a chatty USB device", baud: 9600, perSecond: 40_000, bytes: 100 << 20},
+		{name: "its backlog after a stall", baud: 9600, perSecond: 1 << 30, bytes: 60 * 40_000, stalled: time.Minute},
+		{name: "a loop", baud: 115200, perSecond: 1 << 20, bytes: 2 << 20, floods: true},
+	} {
+		var watch floodWatch
+		var err error
+		block := make([]byte, readSize)
+		for count := 0; count < c.bytes && err == nil; count += readSize {
+			err = watch.heard(block, time.Duration(count)*time.Second/time.Duration(c.perSecond), c.stalled, c.baud)
+		}
+		if (err != nil) != c.floods {
+			t.Errorf("%s gave %v", c.name, err)
+		}
+	}
+}

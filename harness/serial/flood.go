@@ -1,0 +1,43 @@
+package serial
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/trace"
+)
+
+const (
+	// floodSize is how far a device may get ahead of its rate.
+	floodSize = 1 << 20
+	// leastRate, in bytes a second, allows for a USB link, whose baud rate is only nominal.
+	leastRate = 50_000
+)
+
+// floodWatch notices a device that sends far more than any wire at its baud rate could carry, as it
+// can on a pty or a socket. The rig would fall behind, and take that for stalls of the host.
+type floodWatch struct {
+	// owed is how many bytes the rig has called for, and ahead how many have come beyond those and the rate.
+	owed     int
+	ahead    float64
+	lastSeen time.Duration
+}
+
+// sent makes room for the device's answer, and for an echo.
+func (f *floodWatch) sent(count int) { f.owed += 2 * count }
+
+// heard allows for the time that the host has stalled, after which a backlog comes all at once.
+func (f *floodWatch) heard(data []byte, now, stalled time.Duration, baud int) error {
+	rate := max(leastRate, 2*float64(baud)/10)
+	calledFor := min(f.owed, len(data))
+	f.ahead = max(0, f.ahead-rate*(now-f.lastSeen).Seconds()) + float64(len(data)-calledFor)
+	f.owed, f.lastSeen = f.owed-calledFor, now
+	if f.ahead <= floodSize+rate*stalled.Seconds() {
+		return nil
+	}
+	f.ahead = 0
+	const shown = 32
+	return &harness.DeviceDied{Cause: fmt.Sprintf("it floods the link with noise or repeats, such as %s: over 1 MB more than %d baud could carry",
+		trace.Quote(data[:min(len(data), shown)]), baud)}
+}
