@@ -27,7 +27,10 @@ func DefaultFile() File {
 func LoadFile(path string) (File, error) {
 	text, err := devicefile.Load(path)
 	if err != nil {
-		return File{}, errors.New(strings.NewReplacer("device file", "bench file", "lamp.toml", "pi4.toml").Replace(err.Error()))
+		reworded := strings.NewReplacer(
+			"a device file, such as lamp.toml", "a bench file, such as pi4.toml", "read the device file", "read the bench file", "for a device file", "for a bench file",
+		)
+		return File{}, errors.New(reworded.Replace(err.Error()))
 	}
 	if text.Values()["protocol"] != nil {
 		return File{}, errors.New(path + " is a device file, not a bench file such as pi4.toml")

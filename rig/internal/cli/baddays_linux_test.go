@@ -80,11 +80,14 @@ const (
 	nothing blame = iota
 	// oneCase fails, and the one after passes on the revived device.
 	oneCase
-	// theDevice fails, unless it has so swamped the rig that there is no verdict, which exits 3.
+	// theDevice fails a case, or leaves one with no verdict, which exits 3.
 	theDevice
 )
 
 const (
+	crashLog = "assertion failed\r\n"
+	byteTime = 10 * time.Second / 115200
+
 	killed     = -1 // the exit code of a process that a signal ended
 	silent     = `it died: .*(unanswered|no answer)`
 	lost       = `the link was lost`
@@ -97,13 +100,14 @@ var days = []day{
 
 	{name: "program dies", quickFor: "spserial", link: asAProgram, strike: killProgram, code: 1, says: "the program ended with signal: killed", blames: oneCase},
 	{name: "program dies in the last case", link: asAProgram, strike: killProgram, inLastCase: true, code: 1, says: "the program ended", blames: oneCase},
-	{name: "program hangs", link: asAProgram, strike: func(s *scene) { s.signalProgram(syscall.SIGSTOP); hang(s) }, code: 1, says: silent, blames: oneCase},
+	{name: "program hangs", link: asAProgram, strike: hang, code: 1, says: silent, blames: oneCase},
 	{name: "device dies and is reset", reset: resetScript, strike: switchOff, code: 1, says: "it died", blames: oneCase},
-	{name: "device dies and the reset fails", reset: "echo no hub; exit 1", whole: true, strike: switchOff, code: 1, says: "reset command ended .*no hub", blames: oneCase},
+	{name: "device dies and the reset fails", reset: "[ ! -e broken ] || { echo no hub; exit 1; }", whole: true, strike: breakHub, code: 1, says: "reset command ended .*no hub", blames: oneCase},
 	{name: "device hangs for good", whole: true, strike: hang, code: 1, says: `has no \[reset\]`, blames: oneCase},
-	{name: "device reboots", strike: reboot, code: 1, says: "expected", blames: theDevice},
-	{name: "program floods with text", link: asAProgram, strike: func(s *scene) { s.device.flood("assertion failed\r\n") }, code: 1, says: "", blames: theDevice},
-	{name: "device floods with its last answer", whole: true, strike: func(s *scene) { s.device.flood("") }, code: 1, says: "", blames: theDevice},
+	{name: "device reboots", strike: reboot, code: 1, blames: theDevice},
+	{name: "program floods with text", quickFor: "wbtv", link: asAProgram, strike: flood(crashLog, 0), code: 1, says: "floods", blames: oneCase},
+	{name: "device floods with its last answer", whole: true, strike: flood("", 0), code: 1, says: "floods", blames: oneCase},
+	{name: "device floods at the wire's speed", serialOnly: true, whole: true, strike: flood(crashLog, byteTime), code: 1, says: "it died", blames: oneCase},
 
 	{name: "port unplugged", quickFor: "wbtv", serialOnly: true, whole: true, strike: (*scene).unplug, code: 3, says: lost},
 	{name: "port unplugged in the last case", serialOnly: true, strike: (*scene).unplug, inLastCase: true, code: 3, says: lost},
@@ -130,6 +134,16 @@ var days = []day{
 
 func hang(s *scene)      { s.device.hang() }
 func switchOff(s *scene) { s.device.switchOff() }
+
+func flood(text string, byteTime time.Duration) func(*scene) {
+	return func(s *scene) { s.device.flood(text, byteTime) }
+}
+
+// breakHub waits until now, as a suite may begin with a reset.
+func breakHub(s *scene) {
+	s.must(os.WriteFile(s.path("broken"), nil, 0o644))
+	switchOff(s)
+}
 
 func killProgram(s *scene) {
 	s.signalProgram(syscall.SIGKILL)
@@ -312,6 +326,7 @@ func (s *scene) judgeReports(d day, says *regexp.Regexp) (code int) {
 	if files[usersFile] != "mine" || results.Device.Protocol != s.target.protocol || results.Bench.Kind == "simulated" || results.Outcome == reports.Certified {
 		s.Errorf("%s, of %s, among %q", results.Outcome, results.Device.Protocol, slices.Sorted(maps.Keys(files)))
 	}
+	invoke(s.T, "verify", s.path("out")).expect(0)
 	count, told := map[verdict.Verdict]int{}, results.Reason
 	for _, c := range results.Cases {
 		count[c.Verdict]++
@@ -332,7 +347,8 @@ func (s *scene) judgeReports(d day, says *regexp.Regexp) (code int) {
 		s.Error("the run did not go on")
 	case d.code == 0 && count[verdict.Error]+count[verdict.NotTested] > 0:
 		s.Error("the run was upset")
-	case against == 0 && count[verdict.Inconclusive] > 0: // as any case may be on a busy machine
+	case against == 0 && d.blames == theDevice && count[verdict.NotTested]+count[verdict.Inconclusive] > 0,
+		against == 0 && d.code == 0 && count[verdict.Inconclusive] > 0: // as any case may be on a busy machine
 		return 3
 	}
 	return 0

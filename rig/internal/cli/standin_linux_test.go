@@ -6,6 +6,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"time"
 )
 
 // A standIn is a device to which things can be made to happen: the served reference, behind a relay.
@@ -84,9 +85,9 @@ func (d *standIn) hang() {
 	d.woken = make(chan struct{})
 }
 
-// flood has it send nothing else, as fast as the link takes it, until it is switched off. With no
-// text it repeats the last that it sent.
-func (d *standIn) flood(text string) {
+// flood has it send nothing but text, until it is switched off. With no text it repeats the last
+// that it sent.
+func (d *standIn) flood(text string, byteTime time.Duration) {
 	d.mutex.Lock()
 	defer d.mutex.Unlock()
 	d.flooding = true
@@ -99,8 +100,9 @@ func (d *standIn) flood(text string) {
 			go func(block []byte) {
 				for err := error(nil); err == nil && d.holds(func() bool { return d.flooding && c.back == back }); {
 					_, err = c.front.Write(block)
+					time.Sleep(time.Duration(len(block)) * byteTime)
 				}
-			}(bytes.Repeat(pattern, 1+4096/len(pattern)))
+			}(bytes.Repeat(pattern, 1+512/len(pattern)))
 		}
 	}
 }
