@@ -19,21 +19,23 @@ const (
 // can on a pty or a socket. The rig would fall behind, and take that for stalls of the host.
 type floodWatch struct {
 	// owed is how many bytes the rig has called for, and ahead how many have come beyond those and the rate.
-	owed     int
-	ahead    float64
-	lastSeen time.Duration
+	owed                  int
+	ahead                 float64
+	lastSeen, lastStalled time.Duration
 }
 
 // sent makes room for the device's answer, and for an echo.
 func (f *floodWatch) sent(count int) { f.owed += 2 * count }
 
-// heard allows for the time that the host has stalled, after which a backlog comes all at once.
+// heard lets a device fall behind its rate only in a stall of the host, after which its backlog comes
+// all at once.
 func (f *floodWatch) heard(data []byte, now, stalled time.Duration, baud int) error {
 	rate := max(leastRate, 2*float64(baud)/10)
+	least := min(f.ahead, 0) - rate*(stalled-f.lastStalled).Seconds()
 	calledFor := min(f.owed, len(data))
-	f.ahead = max(0, f.ahead-rate*(now-f.lastSeen).Seconds()) + float64(len(data)-calledFor)
-	f.owed, f.lastSeen = f.owed-calledFor, now
-	if f.ahead <= floodSize+rate*stalled.Seconds() {
+	f.ahead = max(least, f.ahead-rate*(now-f.lastSeen).Seconds()) + float64(len(data)-calledFor)
+	f.owed, f.lastSeen, f.lastStalled = f.owed-calledFor, now, stalled
+	if f.ahead <= floodSize {
 		return nil
 	}
 	f.ahead = 0

@@ -128,7 +128,7 @@ func TestAFloodIsFarMoreThanTheBaudRateCarries(t *testing.T) {
 		var err error
 		block := make([]byte, readSize)
 		for count := 0; count < c.bytes && err == nil; count += readSize {
-			err = watch.heard(block, time.Duration(count)*time.Second/time.Duration(c.perSecond), c.stalled, c.baud)
+			err = watch.heard(block, c.stalled+time.Duration(count)*time.Second/time.Duration(c.perSecond), c.stalled, c.baud)
 		}
 		if (err != nil) != c.floods {
 			t.Errorf("%s gave %v", c.name, err)

@@ -107,7 +107,7 @@ var days = []day{
 	{name: "device reboots", strike: reboot, code: 1, blames: theDevice},
 	{name: "program floods with text", quickFor: "wbtv", link: asAProgram, strike: flood(crashLog, 0), code: 1, says: "floods", blames: oneCase},
 	{name: "device floods with its last answer", whole: true, strike: flood("", 0), code: 1, says: "floods", blames: oneCase},
-	{name: "device floods at the wire's speed", serialOnly: true, whole: true, strike: flood(crashLog, byteTime), code: 1, says: "it died", blames: oneCase},
+	{name: "device floods at the wire's speed", serialOnly: true, whole: true, strike: flood(crashLog, byteTime), code: 1, says: "keeps sending", blames: theDevice},
 
 	{name: "port unplugged", quickFor: "wbtv", serialOnly: true, whole: true, strike: (*scene).unplug, code: 3, says: lost},
 	{name: "port unplugged in the last case", serialOnly: true, strike: (*scene).unplug, inLastCase: true, code: 3, says: lost},
@@ -326,6 +326,7 @@ func (s *scene) judgeReports(d day, says *regexp.Regexp) (code int) {
 	if files[usersFile] != "mine" || results.Device.Protocol != s.target.protocol || results.Bench.Kind == "simulated" || results.Outcome == reports.Certified {
 		s.Errorf("%s, of %s, among %q", results.Outcome, results.Device.Protocol, slices.Sorted(maps.Keys(files)))
 	}
+	s.must(os.Remove(s.path("out/" + usersFile)))
 	invoke(s.T, "verify", s.path("out")).expect(0)
 	count, told := map[verdict.Verdict]int{}, results.Reason
 	for _, c := range results.Cases {
