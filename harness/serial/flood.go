@@ -24,6 +24,9 @@ type floodWatch struct {
 	lastSeen, lastStalled time.Duration
 }
 
+// forgive is for a device that has been reset.
+func (f *floodWatch) forgive() { f.ahead = min(f.ahead, 0) }
+
 // sent makes room for the device's answer, and for an echo.
 func (f *floodWatch) sent(count int) { f.owed += 2 * count }
 
@@ -35,10 +38,10 @@ func (f *floodWatch) heard(data []byte, now, stalled time.Duration, baud int) er
 	calledFor := min(f.owed, len(data))
 	f.ahead = max(least, f.ahead-rate*(now-f.lastSeen).Seconds()) + float64(len(data)-calledFor)
 	f.owed, f.lastSeen, f.lastStalled = f.owed-calledFor, now, stalled
-	if f.ahead <= floodSize {
+	if f.ahead <= floodSize || len(data) == 0 {
 		return nil
 	}
-	f.ahead = 0
+	f.ahead = 2 * floodSize // or one of its repeats could pass for the answer of a device that is well again
 	const shown = 32
 	return &harness.DeviceDied{Cause: fmt.Sprintf("it floods the link with noise or repeats, such as %s: over 1 MB more than %d baud could carry",
 		trace.Quote(data[:min(len(data), shown)]), baud)}

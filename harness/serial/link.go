@@ -39,11 +39,12 @@ type link struct {
 	echo      echoWatch
 	rigSent   bool // since the device's previous byte
 
-	flood     floodWatch
-	buffer    [readSize]byte
-	received  []harness.Byte
-	checkedTo time.Duration // all that arrived before this has been looked at
-	emptyAt   time.Duration // nothing older than this is still in the kernel
+	flood      floodWatch
+	starvation starvationWatch
+	buffer     [readSize]byte
+	received   []harness.Byte
+	checkedTo  time.Duration // all that arrived before this has been looked at
+	emptyAt    time.Duration // nothing older than this is still in the kernel
 }
 
 func (l *link) disconnect() error {
@@ -58,12 +59,16 @@ func (l *link) disconnect() error {
 func (l *link) reconnect() error {
 	_ = l.disconnect() // it is being replaced, and may be broken
 	l.received, l.emptyAt = nil, l.Now()
+	l.flood.forgive()
 	fresh, err := l.open()
 	if err != nil {
 		return err
 	}
 	l.conn = fresh
 	l.Resume()
+	if started, ok := fresh.(*programConn); ok {
+		l.starvation = starvationWatch{starved: started.process.Starvation(), lastLook: l.Now()}
+	}
 	return nil
 }
 
@@ -108,6 +113,7 @@ func (l *link) poll(wait time.Duration) error {
 	now := l.Looked()
 	l.heardSinceReset = l.heardSinceReset || n > 0
 	if err := l.flood.heard(l.buffer[:n], now, l.Stalled(), l.facts.Baud); err != nil {
+		l.received = nil
 		return err
 	}
 	start := harness.Span{Earliest: l.emptyAt - l.facts.Latency - l.facts.ByteTime(1), Latest: now}
@@ -121,7 +127,11 @@ func (l *link) poll(wait time.Duration) error {
 			l.emptyAt = began
 		}
 	}
-	if l.isTheWire && n > 0 {
+	if n == 0 {
+		return l.starvation.silent(l.Clock, now)
+	}
+	l.starvation.restart(now)
+	if l.isTheWire {
 		return l.write(l.buffer[:n])
 	}
 	return nil
@@ -138,6 +148,7 @@ func (l *link) pollUntil(until time.Duration, done func() bool) error {
 
 // discardInput drops what the device sent up to now.
 func (l *link) discardInput() error {
+	l.flood.forgive()
 	l.Resume()
 	err := l.pollUntil(l.Now()+l.facts.Latency, func() bool { return false })
 	l.received, l.heardSinceReset = nil, false

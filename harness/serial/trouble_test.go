@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/internal/hostclock"
 )
 
 func TestAPortThatAnotherProgramHasToItselfIsRefusedEvenToRoot(t *testing.T) {
@@ -132,6 +133,34 @@ func TestAFloodIsFarMoreThanTheBaudRateCarries(t *testing.T) {
 		}
 		if (err != nil) != c.floods {
 			t.Errorf("%s gave %v", c.name, err)
+		}
+	}
+}
+
+func TestAProgramThatIsKeptFromRunningCountsAsAStall(t *testing.T) {
+	bench := openBench(t, script(`printf x >"$0"; kill -STOP $$`), false)
+	receive(t, bench, 1)
+	for watch := &bench.Link.(*link).starvation; watch.excused < bench.Grace; {
+		if _, _, err := bench.Link.Receive(bench.Clock.Now()); err != nil || bench.Clock.Now() > ample {
+			t.Fatalf("excused %v: %v", watch.excused, err)
+		}
+	}
+	if bench.Clock.Stalled() < bench.Grace {
+		t.Errorf("stalled for %v", bench.Clock.Stalled())
+	}
+}
+
+func TestOneSilenceIsExcusedOnlySoFarAndNeverAsADeath(t *testing.T) {
+	for share, endsAfter := range map[time.Duration]time.Duration{0: time.Hour, 50: 2 * starvationLimit, 100: starvationLimit} {
+		clock, watch := hostclock.New(true), starvationWatch{starved: func() time.Duration { return starvationLook * share / 100 }}
+		var err error
+		now := time.Duration(0)
+		for ; err == nil && now < time.Hour; now += starvationLook / 2 {
+			err = watch.silent(clock, now)
+		}
+		_, died := errors.AsType[*harness.DeviceDied](err)
+		if died || (now-endsAfter).Abs() > time.Second || (clock.Stalled()-endsAfter*share/100).Abs() > time.Second {
+			t.Errorf("starved %d%% of the time: %v after %v, with %v excused", share, err, now, clock.Stalled())
 		}
 	}
 }
