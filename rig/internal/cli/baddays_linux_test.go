@@ -38,6 +38,8 @@ var targets = []target{
 		cases: []string{"framing/relays-any-body", "framing/answers-any-body", "checksum/each-tail", "discovery/answers"}},
 	{protocol: "tinymqtt",
 		cases: []string{"session/connect", "session/subscribe", "routing/content", "qos/puback"}},
+	{protocol: "psrt", network: true,
+		cases: []string{"framing/push", "pubsub/one-subscriber", "pubsub/publisher-too", "pubsub/unsubscribe"}},
 }
 
 func (t target) file(link, more string) string {
@@ -51,9 +53,9 @@ func (t target) file(link, more string) string {
 type day struct {
 	name string
 	// quickFor is the protocol that has this day in every go test.
-	quickFor   string
-	serialOnly bool
-	link       linkKind
+	quickFor                string
+	serialOnly, networkOnly bool
+	link                    linkKind
 	// reset is a [reset] command, for sh.
 	reset string
 	// whole runs every case, so that a certificate is at stake. Otherwise it is the target's four.
@@ -121,15 +123,16 @@ var days = []day{
 	{name: "out unwritable from the start", quickFor: "wbtv", prepare: rootNeedsOwnDisk, before: forbidWriting, code: 2, says: readOnly, unwritten: true},
 	{name: "out becomes unwritable", prepare: rootNeedsOwnDisk, strike: forbidWriting, code: 3, says: readOnly, unwritten: true},
 
-	{name: "Ctrl-C", link: asAProgram, whole: true, strike: pressCtrlC(1), code: 3, says: "interrupted"},
+	{name: "Ctrl-C", quickFor: "psrt", link: asAProgram, whole: true, strike: pressCtrlC(1), code: 3, says: "interrupted"},
 	{name: "Ctrl-C in the last case", strike: pressCtrlC(1), inLastCase: true, code: 3, says: "interrupted"},
 	{name: "Ctrl-C twice", quickFor: "tinymqtt", link: asAProgram, whole: true, strike: pressCtrlC(2), code: 3, says: "interrupted"},
 	{name: "job cancelled", link: asAProgram, whole: true, strike: cancelJob, code: 3, says: "interrupted"},
 	{name: "rig killed", quickFor: "superground", link: asAProgram, whole: true, strike: killRig, code: killed, unwritten: true},
 
-	{name: "second run on the port", quickFor: "spserial", strike: secondRun(func(s *scene) string { return s.port })},
-	{name: "second run by another name", strike: secondRun(anotherName)},
+	{name: "second run on the port", quickFor: "spserial", serialOnly: true, strike: secondRun(func(s *scene) string { return s.port })},
+	{name: "second run by another name", serialOnly: true, strike: secondRun(anotherName)},
 	{name: "second run on the serial server", serialOnly: true, link: overTCP, strike: secondRun(anotherName)},
+	{name: "second run on the server", networkOnly: true, strike: shareServer},
 }
 
 func hang(s *scene)      { s.device.hang() }
@@ -218,6 +221,18 @@ func secondRun(port func(*scene) string) func(*scene) {
 	}
 }
 
+// shareServer starts a twin of the run. A network server is there to have many clients.
+func shareServer(s *scene) {
+	twin := invoke(s.T, append(slices.Clone(s.run.Args[1:]), "--out", "twin")...)
+	twin.Dir = s.run.Dir
+	s.must(twin.Start())
+	s.afterwards = func() {
+		if against := requirementsWith(twin.finish().results("twin"), verdict.Fail, verdict.Warn, verdict.Error); len(against) > 0 {
+			s.Errorf("the second run was upset:\n%s", &twin.output)
+		}
+	}
+}
+
 func TestEveryProtocolHasBadDays(t *testing.T) {
 	for _, name := range certify.ProtocolNames() {
 		if !slices.ContainsFunc(targets, func(target target) bool { return target.protocol == name }) {
@@ -230,7 +245,7 @@ func TestBadDays(t *testing.T) {
 	t.Parallel()
 	for _, day := range days {
 		for _, target := range targets {
-			if day.serialOnly && target.network || !*everyBadDay && day.quickFor != target.protocol {
+			if day.serialOnly && target.network || day.networkOnly && !target.network || !*everyBadDay && day.quickFor != target.protocol {
 				continue
 			}
 			t.Run(target.protocol+"/"+day.name, func(t *testing.T) {
@@ -294,6 +309,9 @@ func (s *scene) judge(d day) {
 		}
 	}()
 	s.expectNoProcessLeft()
+	if s.afterwards != nil {
+		s.afterwards()
+	}
 	if d.strike != nil {
 		if s.struckAt.IsZero() {
 			s.Fatal("the run ended before anything had happened to it")

@@ -61,8 +61,9 @@ type scene struct {
 	// cue brings the moment to strike. The rig's bytes are held up until what it brings is closed.
 	cue    chan chan struct{}
 	cueDue atomic.Pointer[func() bool]
-	// next is what happens at the cue.
-	next func(*scene)
+	// next is what happens at the cue, and afterwards checks what a strike has left going on.
+	next       func(*scene)
+	afterwards func()
 
 	// descendants ends when the rig and all that it started have: each inherits its other end.
 	descendants *os.File
