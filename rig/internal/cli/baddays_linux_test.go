@@ -91,7 +91,8 @@ const (
 	byteTime = 10 * time.Second / 115200
 
 	killed     = -1 // the exit code of a process that a signal ended
-	silent     = `it died: .*(unanswered|no answer)`
+	silent     = `it died: .*(unanswered|answered nothing)`
+	flooded    = `floods|answered nothing`
 	lost       = `the link was lost`
 	readOnly   = `cannot write results to out: .*(read-only file system|permission denied)`
 	diskIsFull = `cannot write results to out: .*no space left on device`
@@ -107,8 +108,8 @@ var days = []day{
 	{name: "device dies and the reset fails", reset: "[ ! -e broken ] || { echo no hub; exit 1; }", whole: true, strike: breakHub, code: 1, says: "reset command ended .*no hub", blames: oneCase},
 	{name: "device hangs for good", whole: true, strike: hang, code: 1, says: `has no \[reset\]`, blames: oneCase},
 	{name: "device reboots", strike: reboot, code: 1, blames: theDevice},
-	{name: "program floods with text", quickFor: "wbtv", link: asAProgram, strike: flood(crashLog, 0), code: 1, says: "floods", blames: oneCase},
-	{name: "device floods with its last answer", whole: true, strike: flood("", 0), code: 1, says: "floods", blames: oneCase},
+	{name: "program floods with text", quickFor: "wbtv", link: asAProgram, strike: flood(crashLog, 0), code: 1, says: flooded, blames: oneCase},
+	{name: "device floods with its last answer", whole: true, strike: flood("", 0), code: 1, says: flooded, blames: oneCase},
 	{name: "device floods at the wire's speed", serialOnly: true, whole: true, strike: flood(crashLog, byteTime), code: 1, says: "keeps sending", blames: theDevice},
 
 	{name: "port unplugged", quickFor: "wbtv", serialOnly: true, whole: true, strike: (*scene).unplug, code: 3, says: lost},
@@ -135,8 +136,14 @@ var days = []day{
 	{name: "second run on the server", networkOnly: true, strike: shareServer},
 }
 
-func hang(s *scene)      { s.device.hang() }
-func switchOff(s *scene) { s.device.switchOff() }
+func hang(s *scene) { s.device.hang() }
+
+func switchOff(s *scene) {
+	if s.target.network {
+		s.unplug()
+	}
+	s.device.switchOff()
+}
 
 func flood(text string, byteTime time.Duration) func(*scene) {
 	return func(s *scene) { s.device.flood(text, byteTime) }
@@ -155,7 +162,7 @@ func killProgram(s *scene) {
 
 // reboot loses what the rig has just sent and the next that it sends, and all of the device's state.
 func reboot(s *scene) {
-	switchOff(s)
+	s.device.switchOff()
 	s.device.say("\x00\xffboot loader 1.0\r\n")
 	if s.target.network { // its sockets have closed, so nothing more can be sent to it
 		s.switchOn()

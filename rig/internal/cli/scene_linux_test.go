@@ -171,7 +171,10 @@ func (s *scene) unplug() {
 func (s *scene) answer(call string) {
 	pid, where, _ := strings.Cut(call, " ")
 	if where == "reset" {
-		s.switchOn()
+		if s.switchOn(); s.target.network {
+			s.unplug()
+			s.listen(s.port)
+		}
 		_, err := s.answers.WriteString("\n")
 		s.must(err)
 		return
