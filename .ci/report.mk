@@ -8,7 +8,7 @@ test-page: ## Check report.html in Chromium; SHOTS=/some/folder keeps screenshot
 	go test -count=1 ./rig/internal/cli -run TestThePageInChromium -browser -shots '$(SHOTS)'
 
 test-ci-examples: $(ACTIONLINT) $(CHECK_JSONSCHEMA) ## Lint the workflows in docs/ci, and run their shell steps
-	$(ACTIONLINT) docs/ci/github-*.yml
+	$(ACTIONLINT) -config-file .ci/actionlint.yaml docs/ci/github-*.yml
 	$(CHECK_JSONSCHEMA) --builtin-schema vendor.gitlab-ci docs/ci/gitlab-*.yml
 	go test -count=1 -timeout 30m ./rig/internal/cli -run TestTheCIExamples -ci-examples
 

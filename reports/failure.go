@@ -29,9 +29,9 @@ type failure struct {
 	Repeat   bool
 	Bytes    *comparison
 	Pictures []picture.Picture
-	// Last is the end of the exchange, Earlier what came before, and Omitted counts the rest.
-	Earlier, Last []exchangeLine
-	Omitted       int
+	// Shown is the part of the exchange that matters most. Omitted counts what is not on the page at all.
+	Earlier, Shown, Later []exchangeLine
+	Omitted               int
 }
 
 type exchangeLine struct {
@@ -58,7 +58,7 @@ type cell struct {
 }
 
 func (r *Results) failure(c Case) failure {
-	f := failure{Case: c, Requirement: r.Requirement(c), Omitted: max(0, len(c.Trace)-shownLines-foldedLines)}
+	f := failure{Case: c, Requirement: r.Requirement(c)}
 	var observed string
 	if c.Evidence != nil {
 		f.Pictures = picture.Draw(c.Evidence.Figures)
@@ -66,14 +66,33 @@ func (r *Results) failure(c Case) failure {
 			observed = string(c.Evidence.Bytes.Observed)
 		}
 	}
-	var lines []exchangeLine
-	for _, line := range c.Trace[f.Omitted:] {
+	// It ends with the case, or just after the bytes that the finding is about.
+	end := len(c.Trace)
+	for i, line := range c.Trace {
+		if isObserved(line, observed) {
+			end = min(i+3, len(c.Trace))
+		}
+	}
+	start := max(0, end-shownLines)
+	f.Earlier = exchange(c.Trace[max(0, start-foldedLines):start], observed)
+	f.Shown = exchange(c.Trace[start:end], observed)
+	f.Later = exchange(c.Trace[end:min(end+foldedLines, len(c.Trace))], observed)
+	f.Omitted = len(c.Trace) - len(f.Earlier) - len(f.Shown) - len(f.Later)
+	return f
+}
+
+func isObserved(line trace.Line, observed string) bool {
+	return line.Direction == trace.FromDevice && observed != "" && line.Data == observed
+}
+
+func exchange(traced []trace.Line, observed string) (lines []exchangeLine) {
+	for _, line := range traced {
 		shown := exchangeLine{Who: "note", Note: line.Text}
 		if line.Direction != "" {
 			shown = exchangeLine{
 				Time: fmt.Sprintf("%.6f", line.At.Seconds()), Bytes: showBytes(line), Meaning: meaningOf(line), Note: line.Note,
 				Who:      map[trace.Direction]string{trace.ToDevice: "rig", trace.FromDevice: "device", trace.Remark: "note"}[line.Direction],
-				Compared: line.Direction == trace.FromDevice && observed != "" && line.Data == observed,
+				Compared: isObserved(line, observed),
 			}
 		}
 		if strings.Contains(shown.Meaning, shown.Note) {
@@ -81,12 +100,10 @@ func (r *Results) failure(c Case) failure {
 		}
 		lines = append(lines, shown)
 	}
-	split := max(0, len(lines)-shownLines)
-	f.Earlier, f.Last = lines[:split], lines[split:]
-	return f
+	return lines
 }
 
-// showBytes quotes what is mostly text, and gives the rest in hex.
+// showBytes quotes what starts as text and mostly is, and gives the rest in hex.
 func showBytes(line trace.Line) string {
 	data, legible := []byte(line.Data[:min(len(line.Data), bytesPerLine)]), 0
 	for _, b := range data {
@@ -95,7 +112,7 @@ func showBytes(line trace.Line) string {
 		}
 	}
 	text := fmt.Sprintf("% x", data)
-	if legible*4 > len(data)*3 {
+	if legible*4 > len(data)*3 && data[0] >= ' ' && data[0] <= '~' {
 		text = trace.Quote(data)
 	}
 	if line.Size > len(data) {

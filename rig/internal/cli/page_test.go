@@ -48,7 +48,7 @@ func pageDevices() map[[2]string][]string {
 		{"wbtv", "resumes-in-mid-frame"}:         {".failure .waveform .struck", ".failure .columns del"},
 		{"wbtv", "advertises-half-its-error"}:    {".failure .offsets .bad"},
 		{"spserial", "odd-byte-low"}:             {".failure .columns del", ".exchange .compared"},
-		{"psrt", "push-ends-at-nul"}:             {".failure .columns del"},
+		{"psrt", "push-ends-at-nul"}:             {".failure .columns del", ".exchange .compared span:not([class])"},
 		{"superground", ""}:                      {".area .network .reached", ".area .network .beyond"},
 		{"superground", "keeps-depth"}:           {".failure .columns del"},
 		{"superground", "broadcast-keeps-depth"}: {".failure .network .bad"},

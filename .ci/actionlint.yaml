@@ -1,0 +1,3 @@
+# The labels that the example in docs/ci gives its Pis.
+self-hosted-runner:
+  labels: [uno, mega]
