@@ -81,8 +81,10 @@ func (r *Results) failure(c Case) failure {
 	return f
 }
 
+// isObserved allows for a read that holds several frames, unless the bytes are too few to tell.
 func isObserved(line trace.Line, observed string) bool {
-	return line.Direction == trace.FromDevice && observed != "" && line.Data == observed
+	return line.Direction == trace.FromDevice && observed != "" &&
+		(line.Data == observed || len(observed) >= 8 && strings.Contains(line.Data, observed))
 }
 
 func exchange(traced []trace.Line, observed string) (lines []exchangeLine) {
