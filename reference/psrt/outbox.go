@@ -20,10 +20,16 @@ type outbox struct {
 	work    chan struct{} // has a value when the writer should look at the queue
 	ended   chan struct{}
 
+	writing sync.Mutex       // held across writes, and taken before mu
+	direct  func([]byte) int // see directWriter; may be nil
+	batch   []*block         // what was last taken from the queue
+	next    int              // the first block of batch that is not yet written
+	offset  int              // how much of that one is
+
 	mu       sync.Mutex
 	queue    []*block
 	tail     *block // the last of queue, if it is this outbox's own, to add small frames to
-	held     int    // the memory of queue, and of the blocks that are being written
+	held     int    // the memory of queue, and of what is left of batch
 	draining bool
 	closed   bool
 	cause    error
@@ -31,13 +37,13 @@ type outbox struct {
 
 func newOutbox(conn, raw net.Conn, limit int, timeout time.Duration) *outbox {
 	return &outbox{
-		conn: conn, raw: raw, limit: limit, timeout: timeout,
+		conn: conn, raw: raw, limit: limit, timeout: timeout, direct: directWriter(conn),
 		work: make(chan struct{}, 1), ended: make(chan struct{}),
 	}
 }
 
 // put queues a frame: the block that holds it if there is one, and otherwise a copy. It reports
-// whether the queue was empty, in which case the caller must soon wake the writer.
+// whether the queue was empty, in which case the caller must soon call send or wake.
 func (o *outbox) put(frame []byte, shared *block) (first bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -62,11 +68,51 @@ func (o *outbox) put(frame []byte, shared *block) (first bool) {
 	return len(o.queue) == 1
 }
 
+// wake has the writer empty the queue.
 func (o *outbox) wake() {
 	select {
 	case o.work <- struct{}{}:
 	default:
 	}
+}
+
+// send is wake, except that it first writes what it can of one block without waiting. That spares a
+// subscriber which keeps up the delay of a switch of goroutines, and often of threads.
+func (o *outbox) send() {
+	if o.direct == nil || !o.writing.TryLock() {
+		o.wake()
+		return
+	}
+	done := false
+	if o.next == len(o.batch) && o.refill() {
+		b := o.batch[0]
+		if o.offset = o.direct(b.bytes); o.offset == len(b.bytes) {
+			o.advance()
+		}
+		done = o.next == len(o.batch)
+	}
+	o.writing.Unlock()
+	if !done {
+		o.wake()
+	}
+}
+
+// refill moves the queue to batch, which must be all written, and reports whether it had anything.
+func (o *outbox) refill() bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.batch, o.queue, o.tail, o.next = o.queue, o.batch[:0], nil, 0
+	return len(o.batch) > 0
+}
+
+// advance lets go of the block that has just been written.
+func (o *outbox) advance() {
+	b := o.batch[o.next]
+	o.batch[o.next], o.next, o.offset = nil, o.next+1, 0
+	o.mu.Lock()
+	o.held -= cap(b.bytes)
+	o.mu.Unlock()
+	b.release()
 }
 
 // drain has the socket closed once the queue is empty, and returns a channel that then closes.
@@ -124,33 +170,34 @@ func (o *outbox) run(pingEvery time.Duration, detach func()) error {
 func (o *outbox) write(pingEvery time.Duration) error {
 	pings := time.NewTicker(pingEvery)
 	defer pings.Stop()
-	var batch []*block
-	for {
+	for ping := false; ; {
 		o.mu.Lock()
-		batch, o.queue, o.tail = o.queue, batch[:0], nil
-		finished := o.closed || o.draining && len(batch) == 0
+		last := o.closed || o.draining // after which nothing is queued
 		o.mu.Unlock()
-		if finished {
-			return nil
+		if err := o.writeAll(ping && !last); err != nil || last {
+			return err
 		}
-		for i, b := range batch {
-			if err := writeWithin(o.conn, b.bytes, o.timeout); err != nil {
-				return err
-			}
-			o.mu.Lock()
-			o.held -= cap(b.bytes)
-			o.mu.Unlock()
-			b.release()
-			batch[i] = nil
-		}
-		if len(batch) == 0 {
-			select {
-			case <-o.work:
-			case <-pings.C:
-				if err := writeWithin(o.conn, []byte{byte(OpNop)}, o.timeout); err != nil {
-					return err
-				}
-			}
+		select {
+		case <-o.work:
+			ping = false
+		case <-pings.C:
+			ping = true
 		}
 	}
+}
+
+// writeAll writes until the queue is empty. The ping comes last, since it must not split a frame.
+func (o *outbox) writeAll(ping bool) error {
+	o.writing.Lock()
+	defer o.writing.Unlock()
+	for o.next < len(o.batch) || o.refill() {
+		if err := writeWithin(o.conn, o.batch[o.next].bytes[o.offset:], o.timeout); err != nil {
+			return err
+		}
+		o.advance()
+	}
+	if ping {
+		return writeWithin(o.conn, []byte{byte(OpNop)}, o.timeout)
+	}
+	return nil
 }

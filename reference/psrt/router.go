@@ -92,8 +92,12 @@ func (p *publisher) publishMessage(m Message) Status {
 }
 
 func (p *publisher) flush() {
-	for _, out := range p.unsent {
-		out.wake()
+	for i, out := range p.unsent {
+		if i < len(p.unsent)-1 {
+			out.wake() // so that a wide audience is written to on every core
+		} else {
+			out.send()
+		}
 	}
 	clear(p.unsent)
 	p.unsent = p.unsent[:0]

@@ -9,36 +9,52 @@ import (
 // node is one level of the tree of subscriptions. The time to match a topic depends on its depth
 // and on the wildcards along it, and not on the number of subscriptions.
 type node struct {
-	named       map[string]*node
+	level       string
+	first       *node            // a named child. Most nodes have no other, and so need no map
+	others      map[string]*node // the rest of the named children
 	plus, hash  *node
 	subscribers []*session
 }
 
 func (n *node) child(level string) *node {
-	switch level {
-	case "+":
-		return n.plus
-	case "#":
-		return n.hash
-	}
-	return n.named[level]
-}
-
-// setChild removes the child if it is nil.
-func (n *node) setChild(level string, child *node) {
 	switch {
 	case level == "+":
-		n.plus = child
+		return n.plus
 	case level == "#":
+		return n.hash
+	case n.first != nil && n.first.level == level:
+		return n.first
+	}
+	return n.others[level]
+}
+
+func (n *node) adopt(child *node) {
+	switch {
+	case child.level == "+":
+		n.plus = child
+	case child.level == "#":
 		n.hash = child
-	case child == nil:
-		if delete(n.named, level); len(n.named) == 0 {
-			n.named = nil // a map never shrinks
-		}
-	case n.named == nil:
-		n.named = map[string]*node{level: child}
+	case n.first == nil:
+		n.first = child
+	case n.others == nil:
+		n.others = map[string]*node{child.level: child}
 	default:
-		n.named[level] = child
+		n.others[child.level] = child
+	}
+}
+
+func (n *node) disown(child *node) {
+	switch child {
+	case n.plus:
+		n.plus = nil
+	case n.hash:
+		n.hash = nil
+	case n.first:
+		n.first = nil
+	default:
+		if delete(n.others, child.level); len(n.others) == 0 {
+			n.others = nil // a map never shrinks
+		}
 	}
 }
 
@@ -47,8 +63,8 @@ func (n *node) add(filter string, s *session) {
 	for level := range strings.SplitSeq(filter, "/") {
 		child := n.child(level)
 		if child == nil {
-			child = &node{}
-			n.setChild(level, child)
+			child = &node{level: level}
+			n.adopt(child)
 		}
 		n = child
 	}
@@ -66,12 +82,12 @@ func (n *node) remove(filter string, s *session) {
 		child.subscribers = slices.Delete(child.subscribers, i, i+1)
 	}
 	if child.empty() {
-		n.setChild(level, nil)
+		n.disown(child)
 	}
 }
 
 func (n *node) empty() bool {
-	return len(n.subscribers) == 0 && n.named == nil && n.plus == nil && n.hash == nil
+	return len(n.subscribers) == 0 && n.first == nil && n.others == nil && n.plus == nil && n.hash == nil
 }
 
 // audience is the sessions that a topic reaches. It is kept between messages for its memory.
@@ -104,7 +120,11 @@ func (a *audience) descend(n *node, topic []byte, goesOn bool) {
 		if n.plus != nil {
 			a.descend(n.plus, topic, goesOn)
 		}
-		n = n.named[string(level)]
+		if n.first != nil && n.first.level == string(level) {
+			n = n.first
+		} else {
+			n = n.others[string(level)]
+		}
 	}
 }
 
