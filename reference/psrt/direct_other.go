@@ -1,8 +1,8 @@
-//go:build !unix
+//go:build !linux
 
 package psrt
 
 import "net"
 
-// directWriter returns nil: only on Unix can a socket be written without the risk of waiting.
-func directWriter(net.Conn) func([]byte) int { return nil }
+// direct has a faster way to use a socket on Linux only.
+func direct(conn net.Conn) net.Conn { return conn }

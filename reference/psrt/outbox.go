@@ -20,11 +20,10 @@ type outbox struct {
 	work    chan struct{} // has a value when the writer should look at the queue
 	ended   chan struct{}
 
-	writing sync.Mutex       // held across writes, and taken before mu
-	direct  func([]byte) int // see directWriter; may be nil
-	batch   []*block         // what was last taken from the queue
-	next    int              // the first block of batch that is not yet written
-	offset  int              // how much of that one is
+	writing sync.Mutex // held across writes, and taken before mu
+	batch   []*block   // what was last taken from the queue
+	next    int        // the first block of batch that is not yet written
+	offset  int        // how much of that one is
 
 	mu       sync.Mutex
 	queue    []*block
@@ -37,7 +36,7 @@ type outbox struct {
 
 func newOutbox(conn, raw net.Conn, limit int, timeout time.Duration) *outbox {
 	return &outbox{
-		conn: conn, raw: raw, limit: limit, timeout: timeout, direct: directWriter(conn),
+		conn: conn, raw: raw, limit: limit, timeout: timeout,
 		work: make(chan struct{}, 1), ended: make(chan struct{}),
 	}
 }
@@ -76,17 +75,21 @@ func (o *outbox) wake() {
 	}
 }
 
+// tryWriter is a socket that can write just what the kernel takes at once, and say how much that was.
+type tryWriter interface{ tryWrite([]byte) int }
+
 // send is wake, except that it first writes what it can of one block without waiting. That spares a
 // subscriber which keeps up the delay of a switch of goroutines, and often of threads.
 func (o *outbox) send() {
-	if o.direct == nil || !o.writing.TryLock() {
+	conn, can := o.conn.(tryWriter)
+	if !can || !o.writing.TryLock() {
 		o.wake()
 		return
 	}
 	done := false
 	if o.next == len(o.batch) && o.refill() {
 		b := o.batch[0]
-		if o.offset = o.direct(b.bytes); o.offset == len(b.bytes) {
+		if o.offset = conn.tryWrite(b.bytes); o.offset == len(b.bytes) {
 			o.advance()
 		}
 		done = o.next == len(o.batch)

@@ -101,7 +101,7 @@ func (s *Server) Serve(listener net.Listener) error {
 		}
 		go func() {
 			defer done()
-			s.logDrop(conn, s.serveSocket(conn))
+			s.logDrop(conn, s.serveSocket(direct(conn)))
 		}()
 		return nil
 	})
