@@ -1,6 +1,7 @@
 package psrt
 
 import (
+	"runtime"
 	"sync"
 	"sync/atomic"
 )
@@ -91,10 +92,16 @@ func (p *publisher) publishMessage(m Message) Status {
 	return p.publish(topic, b.bytes, b)
 }
 
+// flush writes to two cores' share of the subscribers itself, which costs less than waking their
+// writers, and leaves the rest to the other cores.
 func (p *publisher) flush() {
+	others := 0
+	if n := len(p.unsent); n > 1 {
+		others = n - max(1, 2*n/runtime.GOMAXPROCS(0))
+	}
 	for i, out := range p.unsent {
-		if i < len(p.unsent)-1 {
-			out.wake() // so that a wide audience is written to on every core
+		if i < others {
+			out.wake()
 		} else {
 			out.send()
 		}
