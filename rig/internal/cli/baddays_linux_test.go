@@ -20,11 +20,12 @@ import (
 
 var everyBadDay = flag.Bool("baddays", false, "give every protocol every bad day, and not just a few")
 
-// A target is a protocol, as a bad day meets it.
+// A target is a protocol and a role, as a bad day meets it.
 type target struct {
-	protocol string
-	network  bool
-	section  string
+	protocol, role string
+	// network is for a protocol over sockets, and calls for a device that connects to the rig.
+	network, calls bool
+	section        string
 	// cases are four quick ones, in each of which the rig speaks.
 	cases []string
 }
@@ -38,21 +39,36 @@ var targets = []target{
 		cases: []string{"framing/relays-any-body", "framing/answers-any-body", "checksum/each-tail", "discovery/answers"}},
 	{protocol: "tinymqtt",
 		cases: []string{"session/connect", "session/subscribe", "routing/content", "qos/puback"}},
+	{protocol: "tinymqtt", role: "node", section: "[tinymqtt]\ntimeout = '1s'\nsensor_period = '1s'",
+		cases: []string{"qos/puback", "qos/puback-again", "qos/link-ack", "qos/no-puback"}},
+	{protocol: "psrt", role: "client", network: true, calls: true,
+		cases: []string{"framing/client-plain", "framing/client-empty", "framing/client-binary", "framing/client-joined-pushes"}},
 	{protocol: "psrt", network: true,
 		cases: []string{"framing/push", "pubsub/one-subscriber", "pubsub/publisher-too", "pubsub/unsubscribe"}},
+}
+
+func (t target) String() string { return strings.TrimSuffix(t.protocol+"-"+t.role, "-") }
+
+// has leaves a device that calls only the days of a program: the rig must start it for each session.
+func (t target) has(d day) bool {
+	return (!d.serialOnly || !t.network) && (!d.networkOnly || t.network) && (!t.calls || d.link == asAProgram)
 }
 
 func (t target) file(link, more string) string {
 	if !t.network {
 		link += "\nbaud = 115200"
 	}
-	return fmt.Sprintf("protocol = %q\n[link]\n%s\n%s\n%s\n", t.protocol, link, t.section, more)
+	role := ""
+	if t.role != "" {
+		role = fmt.Sprintf("role = %q", t.role)
+	}
+	return fmt.Sprintf("protocol = %q\n%s\n[link]\n%s\n%s\n%s\n", t.protocol, role, link, t.section, more)
 }
 
 // A day is something that goes wrong, and how the run must end.
 type day struct {
 	name string
-	// quickFor is the protocol that has this day in every go test.
+	// quickFor is the target that has this day in every go test.
 	quickFor                string
 	serialOnly, networkOnly bool
 	link                    linkKind
@@ -71,6 +87,9 @@ type day struct {
 	says string
 	// blames is what the day holds against the device.
 	blames blame
+	// callerSays, if set, is the cause for a device that calls. The rig starts that again to see whether a
+	// slip recurs, and gives no verdict if it does not.
+	callerSays string
 	// unwritten means that the run cannot write reports, so the earlier ones must stay as they are.
 	unwritten bool
 }
@@ -103,12 +122,13 @@ var days = []day{
 
 	{name: "program dies", quickFor: "spserial", link: asAProgram, strike: killProgram, code: 1, says: "the program ended with signal: killed", blames: oneCase},
 	{name: "program dies in the last case", link: asAProgram, strike: killProgram, inLastCase: true, code: 1, says: "the program ended", blames: oneCase},
-	{name: "program hangs", link: asAProgram, strike: hang, code: 1, says: silent, blames: oneCase},
+	{name: "program hangs", link: asAProgram, strike: hang, code: 1, says: silent, blames: oneCase, callerSays: "observed none"},
 	{name: "device dies and is reset", reset: resetScript, strike: switchOff, code: 1, says: "it died", blames: oneCase},
 	{name: "device dies and the reset fails", reset: "[ ! -e broken ] || { echo no hub; exit 1; }", whole: true, strike: breakHub, code: 1, says: "reset command ended .*no hub", blames: oneCase},
 	{name: "device hangs for good", whole: true, strike: hang, code: 1, says: `has no \[reset\]`, blames: oneCase},
 	{name: "device reboots", strike: reboot, code: 1, blames: theDevice},
-	{name: "program floods with text", quickFor: "wbtv", link: asAProgram, strike: flood(crashLog, 0), code: 1, says: flooded, blames: oneCase},
+	{name: "program floods with text", quickFor: "wbtv", link: asAProgram, strike: flood(crashLog, 0), code: 1, says: flooded, blames: oneCase,
+		callerSays: "assertion failed"},
 	{name: "device floods with its last answer", whole: true, strike: flood("", 0), code: 1, says: flooded, blames: oneCase},
 	{name: "device floods at the wire's speed", serialOnly: true, whole: true, strike: flood(crashLog, byteTime), code: 1, says: "keeps sending", blames: theDevice},
 
@@ -252,10 +272,10 @@ func TestBadDays(t *testing.T) {
 	t.Parallel()
 	for _, day := range days {
 		for _, target := range targets {
-			if day.serialOnly && target.network || day.networkOnly && !target.network || !*everyBadDay && day.quickFor != target.protocol {
+			if !target.has(day) || !*everyBadDay && day.quickFor != target.String() {
 				continue
 			}
-			t.Run(target.protocol+"/"+day.name, func(t *testing.T) {
+			t.Run(target.String()+"/"+day.name, func(t *testing.T) {
 				t.Parallel()
 				s := newScene(t, target)
 				s.setUp(day)
@@ -310,6 +330,9 @@ func (s *scene) setUp(d day) {
 const growthLimit = 200 << 20
 
 func (s *scene) judge(d day) {
+	if s.target.calls && d.callerSays != "" {
+		d.says, d.blames = d.callerSays, theDevice
+	}
 	defer func() {
 		if s.Failed() {
 			s.Logf("exit %d:\n%.20000s", s.run.code, &s.run.output)

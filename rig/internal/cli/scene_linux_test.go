@@ -108,6 +108,10 @@ func (s *scene) fifo(name string) *os.File {
 }
 
 func (s *scene) switchOn() {
+	if s.target.calls { // startClient does the rest
+		s.device.switchOff()
+		return
+	}
 	s.device.switchOn(serving(s.T, s.target.protocol, "--listen", "0", "--device", s.path("served.toml")))
 }
 
@@ -119,8 +123,7 @@ func (s *scene) link(kind linkKind) string {
 	case kind == asAProgram:
 		return strings.TrimPrefix(commandLink("sh", "-c", stubScript, "{port}"), "[link]\n")
 	case kind == overTCP || s.target.network:
-		// On a loopback address of its own, a port that the test gives up is not taken by anyone else.
-		s.listen(fmt.Sprintf("127.%d.%d.1:0", 1+rand.IntN(250), rand.IntN(256)))
+		s.listen(ownAddress())
 		s.port = s.listener.Addr().String()
 	default:
 		s.port = s.path("tty")
@@ -128,6 +131,9 @@ func (s *scene) link(kind linkKind) string {
 	}
 	return s.linkTo(s.port)
 }
+
+// ownAddress is on loopback, but apart, so that a port that the test gives up is taken by no one else.
+func ownAddress() string { return fmt.Sprintf("127.%d.%d.1:0", 1+rand.IntN(250), rand.IntN(256)) }
 
 func (s *scene) linkTo(port string) string {
 	switch {
@@ -155,7 +161,7 @@ func (s *scene) newPty() string {
 	// Only a file that was non-blocking when Go wrapped it can be closed under a read.
 	fd, dupErr := unix.FcntlInt(far.Fd(), unix.F_DUPFD_CLOEXEC, 0)
 	s.must(err, dupErr, far.Close(), unix.SetNonblock(fd, true))
-	go s.device.plug(os.NewFile(uintptr(fd), "pty"))
+	go s.device.plug(os.NewFile(uintptr(fd), "pty"), nil)
 	return near.Name()
 }
 
@@ -183,13 +189,26 @@ func (s *scene) answer(call string) {
 		s.unplug()
 		s.switchOn()
 	}
-	if s.stub, _ = strconv.Atoi(pid); s.target.network {
+	if s.stub, _ = strconv.Atoi(pid); s.target.calls {
+		s.startClient(where)
+		return
+	} else if s.target.network {
 		s.listen(where)
 		return
 	}
 	port, err := os.OpenFile(where, os.O_RDWR|unix.O_NOCTTY, 0)
 	s.must(err)
-	go s.device.plug(port)
+	go s.device.plug(port, nil)
+}
+
+func (s *scene) startClient(rig string) {
+	listener, err := net.Listen("tcp", ownAddress())
+	s.must(err)
+	s.listener = listener
+	go s.device.callRig(listener, rig)
+	client := invoke(s.T, "serve", s.target.protocol, "--connect", listener.Addr().String(), "--device", s.path("served.toml"))
+	s.must(client.Start())
+	s.Cleanup(func() { _ = client.Wait() }) // the test's context has ended it by then
 }
 
 var passedCase = regexp.MustCompile(`(?m)^pass `)

@@ -128,16 +128,35 @@ func (d *standIn) accept(listener net.Listener) {
 		if err != nil {
 			return
 		}
-		go d.plug(front)
+		go d.plug(front, nil)
 	}
 }
 
-// plug passes on what the rig sends, until that link closes.
-func (d *standIn) plug(front io.ReadWriteCloser) {
+// callRig passes on each connection that a served client makes.
+func (d *standIn) callRig(listener net.Listener, rig string) {
+	for {
+		back, err := listener.Accept()
+		if err != nil {
+			return
+		}
+		if front, err := net.Dial("tcp", rig); err == nil {
+			go d.plug(front, back)
+		} else {
+			_ = back.Close()
+		}
+	}
+}
+
+// plug passes on what the rig sends, until that link closes. Without a back, it dials the server.
+func (d *standIn) plug(front io.ReadWriteCloser, back net.Conn) {
 	c := &cable{front: front}
 	d.mutex.Lock()
 	d.cables = append(d.cables, c)
-	d.dial(c)
+	if back != nil {
+		d.attach(c, back)
+	} else {
+		d.dial(c)
+	}
 	refused := d.network && c.back == nil
 	d.mutex.Unlock()
 	for buffer := make([]byte, 4096); !refused; {
@@ -170,15 +189,17 @@ func (d *standIn) whenAwake(c *cable) net.Conn {
 	return back
 }
 
-// dial passes on what the server sends. The caller holds the mutex.
 func (d *standIn) dial(c *cable) {
 	if d.server == "" {
 		return
 	}
-	back, err := net.Dial("tcp", d.server)
-	if err != nil {
-		return
+	if back, err := net.Dial("tcp", d.server); err == nil {
+		d.attach(c, back)
 	}
+}
+
+// attach passes on what the served device sends. The caller holds the mutex.
+func (d *standIn) attach(c *cable, back net.Conn) {
 	c.back = back
 	go func() {
 		for buffer := make([]byte, 4096); ; {
