@@ -17,7 +17,8 @@ type Network struct {
 	Dial func(ctx context.Context, transport string) (net.Conn, error)
 	// Calls has the connections of a device that calls.
 	Calls <-chan net.Conn
-	// Died is a [DeviceDied] once a device that the rig started has ended, and nil until then.
+	// Died is a [DeviceDied] once a device that the rig started has ended, and nil until then. It is
+	// Context's error if the two ended together.
 	Died func() error
 	// Private means that the rig started the device, so that no one else is using it.
 	Private bool

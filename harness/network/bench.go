@@ -14,6 +14,7 @@ import (
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/devicefile"
 	"github.com/wirecert/wirecert/harness/internal/program"
+	"github.com/wirecert/wirecert/harness/internal/tcplink"
 )
 
 const (
@@ -50,6 +51,7 @@ type bench struct {
 	address  string
 	listener net.Listener
 	device   running
+	death    error
 }
 
 // Open starts the device, if it is the rig's to start, and does not wait for it to come up.
@@ -88,7 +90,11 @@ func (b *bench) dial(ctx context.Context, transport string) (net.Conn, error) {
 	b.mutex.Lock()
 	address := b.address
 	b.mutex.Unlock()
-	return new(net.Dialer).DialContext(ctx, transport, address)
+	dialer := new(net.Dialer)
+	if transport == "tcp" {
+		dialer = tcplink.Dialer(0)
+	}
+	return dialer.DialContext(ctx, transport, address)
 }
 
 func (b *bench) listen(address string) error {
@@ -166,17 +172,19 @@ func (b *bench) stop() {
 	if b.listener != nil {
 		_ = b.listener.Close() // it was only read from
 	}
-	b.device, b.listener = nil, nil
+	b.device, b.death, b.listener = nil, nil, nil
 	b.dropCalls()
 }
 
 func (b *bench) died() error {
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
-	if b.device == nil {
-		return nil
+	if b.device != nil && b.death == nil {
+		if b.death = b.device.Died(); b.death != nil && !b.DeviceCalls { // one that calls may end whenever its session does
+			b.death = program.Blame(b.ctx, b.death)
+		}
 	}
-	return b.device.Died()
+	return b.death
 }
 
 func (b *bench) close() error {

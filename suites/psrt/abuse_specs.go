@@ -12,10 +12,11 @@ import (
 // abuseSpecs send what a server must refuse, or end a session. They run one at a time.
 var abuseSpecs = slices.Concat([]*script{
 	it("bye", "closes the control socket after Bye, with or without an OK", checks(byeCloses).once(attaches).alone(), func(p *probe) {
-		c := p.connected()
-		c.settle()
-		c.control.send("bye", bye)
-		c.control.expectClosed("Bye", p.patience, noObjection)
+		for _, c := range []*client{p.connected(), p.admitted()} {
+			c.settle()
+			c.control.send("bye", bye)
+			c.control.expectClosed("Bye", p.patience, noObjection)
+		}
 	}),
 
 	it("unknown-header", "closes on a header that is not PSRT's", checks(strangerClosed).once(admits).alone(), func(p *probe) {
@@ -39,14 +40,11 @@ var abuseSpecs = slices.Concat([]*script{
 	}),
 
 	it("dead-token", "refuses the token of a session that has ended", checks(liveTokenOnly).once(attaches).alone(), func(p *probe) {
-		c := p.admitted()
-		c.leave()
-		p.linger()
-		// A server that had not noticed yet closes this socket when it does.
-		if first := c.offerToken("A data", c.token, 1); first.admitted() && !p.await(p.patience, func() bool { return first.closed }) {
-			p.lapse("it to refuse the token of a session that has ended", "OK, and a data socket that stayed open")
-		}
-		c.expectTokenRefused("the token of a session that has ended", c.token)
+		closed, departed := p.admitted(), p.admitted()
+		closed.leave()
+		closed.expectTokenDead()
+		departed.sayBye()
+		departed.expectTokenDead()
 	}),
 
 	it("wrong-password", "closes on a wrong password, however nearly right", checks(passwordChecked, anAccount).once(admits).alone(), func(p *probe) {
@@ -61,11 +59,13 @@ var abuseSpecs = slices.Concat([]*script{
 	}),
 
 	it("wildcard-topic", "refuses a publish to a topic with + or #", checks(noWildPublish).alone(), func(p *probe) {
+		observer := p.subscriber(p.topic("#"))
 		for _, levels := range []string{"a/+", "a/#", "+/b"} {
 			if accepted, _ := p.connected().risk("a publish with a wildcard", p.message(levels).wire()); accepted {
 				p.breaks("an error or a closed socket for a publish to "+p.topic(levels), "OK")
 			}
 		}
+		observer.expectPushes(p.connected())
 	}),
 
 	it("unknown-operation", "gives no OK for an unknown operation", checks(badFrameNotOK).alone(), func(p *probe) {

@@ -37,6 +37,9 @@ type client struct {
 	// oddPriority is the first push whose priority is not 0x7F.
 	oddPriority []byte
 	marked      string
+	// helper publishes for it, and doubles means that it got such a message twice.
+	helper  *client
+	doubles bool
 }
 
 // topic is one of the probe's own.
@@ -276,4 +279,6 @@ func (c *client) expectOpen() {
 }
 
 // lateness is how long after a timeout a device may act on it.
-func (p *probe) lateness(timeout time.Duration) time.Duration { return timeout/4 + 2*p.device.Reply }
+func (p *probe) lateness(timeout time.Duration) time.Duration {
+	return max(timeout/4, p.device.Reply, p.bench.Grace)
+}

@@ -92,7 +92,7 @@ var clientSpecs = []*script{
 		// A client that sleeps for just its timeout is late by less than can be measured.
 		frames, limit := v.control.watch(), p.Timeout*49/50
 		p.hinting("check timeout in the device file", func() {
-			for count, until := 0, p.now()+p.Timeout*5/4; count < 2 || p.now() < until; count++ {
+			for count, until := 0, p.now()+min(p.Timeout*17/10, p.Timeout*6/5+1500*time.Millisecond); count < 2 || p.now() < until; count++ {
 				frames.expectWithin("silence on the control socket", limit)
 			}
 		})
@@ -118,7 +118,7 @@ var clientSpecs = []*script{
 		v.data.time()
 		v.control.time()
 		v.data.send("a last ping", nop)
-		start, limit := p.stopwatch(), v.announced+v.announced/4+p.lateness(v.announced)
+		start, limit := p.stopwatch(), v.announced*5/4+p.bench.Grace/2
 		const name = "silence before it gives up"
 		least, most := v.announced.Seconds()*0.9, limit.Seconds()
 		if !p.await(limit, func() bool { return v.over() || len(p.network.Calls) > 0 }) {
@@ -138,7 +138,16 @@ var clientSessionSpecs = []*script{
 		p.dribbles = true
 		v := p.summon()
 		v.logIn()
-		v.attach(nop...)
+		v.takeToken()
+		if m := p.request(p.filler(6)); v.subscribed {
+			v.data.send("OK and a push", append([]byte{ok}, m.wire()...))
+			if p.linger(); !v.data.closed {
+				v.expectEchoes(m)
+			}
+		} else {
+			v.data.send("OK and a ping", append([]byte{ok}, nop...))
+		}
+		p.dribbles = false
 		v.awaitSubscription()
 		v.expectCarried(p.filler(6))
 	}),
@@ -148,7 +157,7 @@ var clientSessionSpecs = []*script{
 	}),
 
 	it("client-wrong-version", "stops at the wrong version on the control socket", checks(clientStops), func(p *probe) {
-		p.expectControlAbandoned("\xee\xaa\x02\x00", "\xee\xaa\x01\x01")
+		p.expectControlAbandoned("\xee\xaa\x02\x00", "\xee\xaa\x00\x00", "\xee\xaa\x01\x01")
 	}),
 
 	it("client-wrong-data-greeting", "stops at the wrong header or version on the data socket", checks(clientStops), func(p *probe) {

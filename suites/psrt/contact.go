@@ -43,7 +43,7 @@ type step struct {
 func steps() []step {
 	return []step{
 		{greets, "an answer to the greeting (" + greetingAnswered.ID + ")", func(p *probe) { p.greeted(controlSocket, "control") }},
-		{admits, "a login with a token of its own (" + passwordChecked.ID + ", " + ownToken.ID + ")", func(p *probe) { p.expectOwnTokens(2) }},
+		{admits, "a login with a token of its own (" + passwordChecked.ID + ", " + ownToken.ID + ")", func(p *probe) { p.expectOwnTokens(3) }},
 		{attaches, "a data socket (" + liveTokenOnly.ID + ")", func(p *probe) { p.connected() }},
 		{pushes, "a plain push (" + subscribersOnly.ID + ", " + pushWellFormed.ID + ")", func(p *probe) { p.expectPlainPush(false) }},
 		{delivers, "a delivery to a client with two subscriptions (" + subscribersOnly.ID + ")", (*probe).expectService},
@@ -127,6 +127,7 @@ func (s *session) hail() (why string) {
 	limit := s.device.Boot + 6*s.bench.Grace
 	for secure := s.onlyTLS; ; secure = s.TLS && !secure {
 		o := s.try(s.network.Context, 0, nil, func(p *probe) {
+			p.booting = true
 			p.pause(10 * time.Millisecond)
 			p.open(controlSocket, "control", secure).take(1, p.patience+slowStep, "an answer to the greeting")
 		})
@@ -225,8 +226,8 @@ func (p *probe) plainPush() (m message, got []byte) {
 	publisher.publish(m)
 	data := subscriber.data
 	p.await(p.patience, func() bool {
-		data.buffer = bytes.TrimLeft(data.buffer, "\x00")
-		return data.closed || bytes.Contains(data.buffer, []byte(m.payload)) || len(data.buffer) > len(m.wire())
+		data.buffer = p.skipOthers(data.buffer, m)
+		return data.closed || bytes.Contains(data.buffer, []byte(m.payload)) || len(data.buffer) > frameSlack
 	})
 	if len(data.buffer) == 0 && data.closed {
 		p.closedOn(data, "a push")
@@ -234,7 +235,21 @@ func (p *probe) plainPush() (m message, got []byte) {
 		p.lapse("a push to the subscriber", fmt.Sprintf("none in %v", p.patience))
 	}
 	p.linger()
+	if size := len(m.wire()); len(data.buffer) > size && bytes.HasSuffix(data.buffer[:size], []byte(m.payload)) && data.buffer[size] <= ok {
+		return m, data.buffer[:size] // a ping or another push follows
+	}
 	return m, bytes.TrimRight(data.buffer, "\x00")
+}
+
+// skipOthers drops the pings, and the pushes that have nothing to do with m, from the start of data.
+func (p *probe) skipOthers(data []byte, m message) []byte {
+	for {
+		f, size, _ := cutFrame(data, p.MaxMessage)
+		if size == 0 || f.op > psrt.OpPublish || bytes.Contains(f.body, []byte(p.topic(""))) || bytes.Contains(f.body, []byte(m.payload)) {
+			return data
+		}
+		data = data[size:]
+	}
 }
 
 func (p *probe) expectPlainPush(priorityToo bool) {

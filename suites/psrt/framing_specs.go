@@ -110,6 +110,18 @@ func (p *probe) expectCarried(payloads ...string) {
 	c.expectUsualPriority()
 }
 
+// carried shows that the server pushes m intact after an ordinary publish, before it is sent another way.
+func (c *client) carried(m message) message {
+	if c.helper == nil {
+		c.helper = c.p.connected()
+	}
+	c.p.buildingOn(pushWellFormed, func() {
+		c.helper.publish(m)
+		c.doubles = len(c.expectPushes(c.helper, m)) > 1
+	})
+	return m
+}
+
 func (c *client) expectUsualPriority() {
 	if c.oddPriority != nil {
 		c.p.differs("the push", slices.Concat(publishHead, c.oddPriority[2:]), c.oddPriority, "the priority is always 0x7F")

@@ -34,6 +34,8 @@ type gaps struct {
 	*socket
 	last  harness.Span
 	start stopwatch
+	// usual is the longest gap that needs no excuse.
+	usual time.Duration
 }
 
 // watch starts at the latest arrival.
@@ -56,18 +58,15 @@ func (g *gaps) next(name string, limit time.Duration) harness.Span {
 		p.lapse(expected, fmt.Sprintf("nothing for %v", (p.now()-g.last.Latest).Round(time.Millisecond)))
 	}
 	gap := g.arrivals[0].Sub(g.last)
-	if gap.Latest > limit {
+	if gap.Latest > g.usual {
 		p.pause(margin)
-	}
-	stalls := p.heldUp(g.start)
-	gap.Earliest = max(0, gap.Earliest-stalls)
-	if gap.Latest < limit/4 { // the one before may have been held up
-		gap.Latest += stalls
+		gap.Earliest = max(0, gap.Earliest-p.heldUp(g.start))
 	}
 	g.last, g.arrivals, g.start = g.arrivals[0], g.arrivals[1:], p.stopwatch()
 	return gap
 }
 
 func (g *gaps) expectWithin(name string, limit time.Duration) {
+	g.usual = limit
 	g.p.within(measure(name, g.next(name, limit), nil, new(limit.Seconds())), "")
 }

@@ -76,28 +76,19 @@ var handshakeSpecs = []*script{
 // partingSpecs wait for a server to notice that something has gone.
 var partingSpecs = []*script{
 	it("data-socket-again", "takes a new data socket once the old one is closed", checks(oneDataSocket).waiting(), func(p *probe) {
-		const seconds = 2
-		c := p.admitted().attach(seconds)
-		// A server may only notice when its second ping fails. Closing between pings leaves that clear of the limit.
-		p.pause(seconds * time.Second / 4)
-		c.data.close()
-		start, limit := p.stopwatch(), seconds*time.Second+p.device.Reply
-		for c.data = nil; c.data == nil; {
-			late := p.now()-start.at-p.heldUp(start) > limit
-			if s := c.offerToken("A new data", c.token, longTimeout); s.admitted() {
-				c.attached(s)
-			} else if s.close(); c.control.closed {
-				p.closedOn(c.control, "the session to outlive its data socket")
-			} else if late {
-				p.lapse(fmt.Sprintf("a new data socket within the %d s timeout of the closed one", seconds), "that the token was still refused")
-			} else {
-				p.pause(200 * time.Millisecond)
-			}
-		}
-		m, publisher := p.message("a"), p.connected()
-		c.listenTo(m.topic)
+		m := p.message("a")
+		c := p.admitted().attach(2).listenTo(m.topic)
+		c.replaceDataSocket(2, 1)
+		c.replaceDataSocket(1, longTimeout)
+		publisher := p.connected()
 		publisher.publish(m)
-		c.expectPushes(publisher, m)
+		p.hinting("subscriptions belong to the session, not to its data socket", func() { c.expectPushes(publisher, m) })
+	}),
+
+	it("token-timed-out", "refuses the token of a session that has timed out", checks(liveTokenOnly).waiting(), func(p *probe) {
+		c := p.admitted()
+		c.awaitTimeout()
+		c.expectTokenDead()
 	}),
 
 	it("control-closed", "closes the data socket when the client closes the control socket", checks(dataFollows).waiting(), func(p *probe) {
@@ -108,19 +99,13 @@ var partingSpecs = []*script{
 
 	it("control-after-bye", "closes the data socket after Bye", checks(dataFollows).waiting(), func(p *probe) {
 		c := p.pinged()
-		c.settle()
-		c.control.send("bye", bye)
-		p.await(p.patience, func() bool { return c.control.closed })
-		c.control.close()
+		c.sayBye()
 		c.expectDataClosed()
 	}),
 
 	it("control-timed-out", "closes the data socket when the control socket times out", checks(dataFollows).waiting(), func(p *probe) {
 		c := p.pinged()
-		c.settle()
-		if !p.await(p.Timeout+p.lateness(p.Timeout), func() bool { return c.control.closed }) {
-			p.end(untested, "it builds on %s, and the control socket was not closed in time", idleClosed.ID)
-		}
+		c.awaitTimeout()
 		c.expectDataClosed()
 	}),
 }
@@ -182,5 +167,53 @@ func (c *client) expectDataClosed() {
 	limit := time.Second + c.p.device.Reply
 	if !c.p.await(limit, func() bool { return c.data.closed }) {
 		c.p.lapse("it to close the data socket too", fmt.Sprintf("that it was still open after %v", limit))
+	}
+}
+
+func (c *client) awaitTimeout() {
+	p := c.p
+	c.settle()
+	if !p.await(p.Timeout+p.lateness(p.Timeout), func() bool { return c.control.closed }) {
+		p.end(untested, "it builds on %s, and the control socket was not closed in time", idleClosed.ID)
+	}
+}
+
+// sayBye closes the control socket if the server does not.
+func (c *client) sayBye() {
+	c.settle()
+	c.control.send("bye", bye)
+	c.p.await(c.p.patience, func() bool { return c.control.closed })
+	c.control.close()
+}
+
+func (c *client) expectTokenDead() {
+	const what = "the token of a session that has ended"
+	p := c.p
+	p.linger()
+	// A server that had not noticed yet closes this socket when it does.
+	if first := c.offerToken(c.name+" data", c.token, 1); first.admitted() && !p.await(p.patience, func() bool { return first.closed }) {
+		p.lapse("it to refuse "+what, "OK, and a data socket that stayed open")
+	}
+	c.expectTokenRefused(what, c.token)
+}
+
+// replaceDataSocket closes one that has a timeout of so many seconds, and opens the next.
+func (c *client) replaceDataSocket(seconds, next uint8) {
+	p, timeout := c.p, time.Duration(seconds)*time.Second
+	// A server may only notice when its second ping fails. Closing between pings leaves that clear of the limit.
+	p.pause(timeout/4 - (p.now() - c.data.sentAt.Latest))
+	c.data.close()
+	start := p.stopwatch()
+	for c.data = nil; c.data == nil; {
+		late := p.now()-start.at-p.heldUp(start) > timeout+p.device.Reply
+		if s := c.offerToken(c.name+" new data", c.token, next); s.admitted() {
+			c.attached(s)
+		} else if s.close(); c.control.closed {
+			p.closedOn(c.control, "the session to outlive its data socket")
+		} else if late {
+			p.lapse(fmt.Sprintf("a new data socket within the %v timeout of the closed one", timeout), "that the token was still refused")
+		} else {
+			p.pause(100 * time.Millisecond)
+		}
 	}
 }

@@ -18,6 +18,13 @@ var keepaliveSpecs = []*script{
 		c.settle()
 	}),
 
+	it("joined-nops", "answers each of several NOPs in one segment", checks(nopAnswered), func(p *probe) {
+		c := p.connected()
+		c.expect(ok, "a NOP", nop)
+		p.buildingOn(anySegments, func() { c.sendAtOnce("a NOP among publishes", p.message("a").wire(), nop, p.message("a").wire()) })
+		c.sendAtOnce("three NOPs", nop, nop, nop)
+	}),
+
 	it("idle", "closes a silent control socket at its timeout", checks(idleClosed).waiting(), func(p *probe) {
 		p.admitted().expectIdleClosure()
 	}),
@@ -97,23 +104,35 @@ var keepaliveSpecs = []*script{
 	}),
 
 	it("ping-interval", "pings every second when the timeout is 2 s", checks(pingsAtHalf).waiting(), func(p *probe) {
-		const seconds, tolerance = 2, 0.25
-		c := p.timedClient(seconds)
-		pings, count := c.data.watch(), map[verdict.Verdict]int{}
-		// Two intervals of three decide, as a server may skip a ping or send one at the start.
-		for range 3 {
-			var gap harness.Span
-			p.buildingOn(neverSilent, func() { gap = pings.next("silence on the data socket", silenceLimit(seconds)) })
-			m := measure("ping interval", gap, new(1-tolerance), new(1+tolerance))
-			if count[m.Judge()]++; count[m.Judge()] == 2 {
-				p.within(m, "TIMEOUT_SEC is 2")
-				return
-			}
-		}
-		p.end(disturbed, "the intervals between pings did not agree")
+		p.expectPingsAtHalf(2)
+	}),
+
+	it("odd-ping-interval", "pings every half second when the timeout is 1 s", checks(pingsAtHalf).waiting(), func(p *probe) {
+		p.expectPingsAtHalf(1)
 	}),
 
 	pausedFrame,
+}
+
+// expectPingsAtHalf goes by two intervals of three, as a server may skip a ping or send one at the start.
+func (p *probe) expectPingsAtHalf(seconds uint8) {
+	half := float64(seconds) / 2
+	pings, count := p.timedClient(seconds).data.watch(), map[verdict.Verdict]int{}
+	most := half*1.2 + 0.1
+	pings.usual = time.Duration(most * float64(time.Second))
+	for range 3 {
+		var gap harness.Span
+		p.buildingOn(neverSilent, func() { gap = pings.next("silence on the data socket", silenceLimit(seconds)) })
+		m := measure("ping interval", gap, nil, &most)
+		if count[m.Judge()]++; count[m.Judge()] < 2 {
+			continue
+		}
+		if p.within(m, fmt.Sprintf("TIMEOUT_SEC is %d", seconds)); gap.Latest.Seconds() < half*0.75 {
+			p.note("it pings more often than it needs to: every %s", m.Observed())
+		}
+		return
+	}
+	p.end(disturbed, "the intervals between pings did not agree")
 }
 
 // lifeFrames are spread over the longest that a server may take to close a silent socket.
@@ -146,9 +165,10 @@ func (c *client) expectIdleClosure() {
 			p.lapse(measure(name, harness.Span{}, &least, &most).Expected(), fmt.Sprintf("that it was still open after %v", limit))
 		})
 	}
-	silence, stalls := c.control.closedAt.Sub(c.control.sentAt), p.heldUp(start)
-	if silence.Latest > limit || stalls > p.Timeout/3 { // the server may have meant to close it sooner
-		silence.Earliest -= stalls
+	// A server that was held up to the last may have meant to close it sooner.
+	silence, lately := c.control.closedAt.Sub(c.control.sentAt), p.history[max(0, len(p.history)-3)]
+	if silence.Latest > limit || p.heldUp(lately) > (p.now()-lately.at)*3/4 {
+		silence.Earliest -= p.heldUp(start)
 	}
 	p.within(measure(name, silence, &least, &most), "check timeout in the device file")
 }

@@ -66,10 +66,10 @@ func (s *session) inTurn(c *script) outcome {
 		o.stop()
 		s.revive()
 	}
-	began := s.now()
+	began, stalled := s.now(), s.bench.Clock.Stalled()
 	result := s.settle(s.network.Context, c.Name, c.body)
 	if c.pace == brisk {
-		o.briskRun, o.briskTook = o.briskRun+1, o.briskTook+s.now()-began
+		o.briskRun, o.briskTook = o.briskRun+1, o.briskTook+s.now()-began-(s.bench.Clock.Stalled()-stalled)
 	}
 	if result.ending == died {
 		o.death = ""

@@ -3,6 +3,7 @@ package psrt
 import (
 	"context"
 	cryptorand "crypto/rand"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"runtime/debug"
@@ -68,7 +69,8 @@ type probe struct {
 	// witness is nil where the server's own pauses are no excuse.
 	witness *witness
 
-	dribbles bool
+	// dribbles makes it send handshakes a byte at a time, and booting means that the server may not be up yet.
+	dribbles, booting, isWitness bool
 
 	wake    chan struct{}
 	sockets []*socket
@@ -196,6 +198,7 @@ func (p *probe) await(limit time.Duration, done func() bool) bool {
 		waited := p.now() - start.at
 		expired := waited-p.heldUp(start) >= limit
 		if p.pump(); done() {
+			p.need(start.at)
 			return true
 		} else if expired {
 			return false
@@ -206,10 +209,11 @@ func (p *probe) await(limit time.Duration, done func() bool) bool {
 	}
 }
 
-// pause lets so much time pass, stalls or not, unless done comes first.
-func (p *probe) pause(length time.Duration, done ...func() bool) {
+// pause lets so much time pass, stalls or not.
+func (p *probe) pause(length time.Duration) {
+	defer p.need(p.now())
 	for until := p.now() + length; ; p.doze(min(tick, until-p.now())) {
-		if p.pump(); p.now() >= until || len(done) > 0 && done[0]() {
+		if p.pump(); p.now() >= until {
 			return
 		}
 	}
@@ -253,10 +257,12 @@ func (p *probe) pump() {
 		s.drain()
 	}
 	if p.device.Role == Server {
-		if err := p.network.Died(); err != nil {
+		if err := p.network.Died(); errors.Is(err, context.Canceled) {
+			p.end(cancelled, "")
+		} else if err != nil {
 			p.end(died, "%s", p.scrub(err.Error()))
-		} else if cause := p.witness.death(); cause != "" {
-			p.end(died, "%s", cause)
+		} else if e, cause := p.witness.verdict(); cause != "" {
+			p.end(e, "%s", cause)
 		}
 	}
 	if p.now()-p.history[len(p.history)-1].at > p.Timeout/10 {

@@ -36,7 +36,10 @@ var pubsubSpecs = []*script{
 
 	it("no-one-else", "delivers nothing to a client that has not subscribed", checks(subscribersOnly), func(p *probe) {
 		m := p.message("a")
-		p.subscriber(m.topic).leave()
+		gone := p.subscriber(m.topic)
+		gone.leave()
+		p.await(p.device.Reply, func() bool { return gone.data.closed })
+		p.linger()
 		subscriber, other, publisher := p.subscriber(m.topic), p.subscriber(p.topic("b")), p.subscriber()
 		publisher.publish(m)
 		subscriber.expectPushes(publisher, m)
@@ -48,9 +51,11 @@ var pubsubSpecs = []*script{
 	}),
 
 	it("similar-topics", "tells a topic from those that are nearly the same", checks(subscribersOnly), func(p *probe) {
+		long := p.filler(64)
 		p.expectMatches(
 			matching{"ab/cd", []string{"ab/cd"}, []string{"ab", "ab/c", "ab/cde", "ab/cd/e", "ab/CD", "x/ab/cd"}},
 			matching{"a.c/*", []string{"a.c/*"}, []string{"abc/*", "a.c/d"}},
+			matching{long + "/a", []string{long + "/a"}, []string{long + "/b"}},
 			matching{"größe/a b", []string{"größe/a b"}, []string{"grüße/a b"}},
 		)
 	}),
@@ -59,7 +64,11 @@ var pubsubSpecs = []*script{
 		c, publisher := p.subscriber(p.topic("a"), p.topic("b")), p.connected()
 		var sent []message
 		for i := range p.burst() {
-			sent = append(sent, message{p.topic([]string{"a", "b"}[p.random.IntN(2)]), fmt.Sprintf("%03d%s", i, p.filler(p.random.IntN(60)))})
+			size := p.random.IntN(60)
+			if i%5 == 1 { // small ones may overtake a large one
+				size = min(3000, p.MaxMessage-3)
+			}
+			sent = append(sent, message{p.topic([]string{"a", "b"}[p.random.IntN(2)]), fmt.Sprintf("%03d%s", i, p.filler(size))})
 		}
 		sent = append(sent, sent[len(sent)-1]) // the same message twice is two messages
 		publisher.publish(sent...)
@@ -88,6 +97,20 @@ var pubsubSpecs = []*script{
 		publisher.publish(sent...)
 		c.expectPushes(publisher, sent...)
 		c.expectOpen()
+	}),
+
+	it("subscribe-several-wildcards", "takes wildcards anywhere in a list", checks(severalTopics), func(p *probe) {
+		c, publisher := p.subscriber(), p.connected()
+		first, sent := []message{p.message("a/x"), p.message("b/x")}, []message{p.message("c"), p.message("d/x"), p.message("e/x")}
+		p.buildingOn(wildcards, func() {
+			c.subscribe(p.topic("a/+"))
+			c.subscribe(p.topic("b/#"))
+			publisher.publish(first...)
+			c.expectPushes(publisher, first...)
+		})
+		c.subscribe(p.topic("c"), p.topic("d/+"), p.topic("e/#"))
+		publisher.publish(sent...)
+		c.expectPushes(publisher, sent...)
 	}),
 
 	it("unsubscribe-several", "unsubscribes from each topic of a list", checks(severalTopics), func(p *probe) {
@@ -184,6 +207,15 @@ var pubsubSpecs = []*script{
 		publisher.publish(sent...)
 		c.expectPushes(p.connected(), sent...)
 	}),
+
+	it("data-socket-closed", "delivers for a publisher that has closed its data socket", checks(publishOnly), func(p *probe) {
+		m := p.message("a")
+		c, publisher := p.subscriber(m.topic), p.connected()
+		publisher.data.close()
+		p.linger()
+		publisher.publish(m)
+		c.expectPushes(p.connected(), m)
+	}),
 }
 
 // A matching is a filter, and topics that it does and does not match.
@@ -209,7 +241,7 @@ func (p *probe) expectMatches(all ...matching) {
 
 // burst is how many messages to send in a row: fewer to a server that is slow to answer.
 func (p *probe) burst() int {
-	const least, most = 12, 120
+	const least, most = 24, 100
 	return min(max(int(p.Timeout/2/max(p.roundTrip, 1)), least), most)
 }
 

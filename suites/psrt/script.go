@@ -77,6 +77,7 @@ var (
 	aDeniedTopic = claimed("the device file has no denied_topic", func(s *session) bool { return s.DeniedTopic != "" })
 	datagrams    = claimed(`the device declares udp = "none"`, func(s *session) bool { return s.UDP != NoUDP })
 	replicas     = claimed("the device declares replication = false", func(s *session) bool { return s.Replication })
+	noGuests     = claimed("the device declares anonymous = true", func(s *session) bool { return !s.Anonymous })
 	withTLS      = claimed("the device declares tls = false", func(s *session) bool { return s.TLS })
 	withoutTLS   = claimed("the device declares tls = true", func(s *session) bool { return !s.TLS })
 )

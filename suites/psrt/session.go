@@ -30,6 +30,7 @@ type session struct {
 	device  devicefile.Device
 	trial   *spec.Trial
 	notes   []string
+	needed  needed
 	scripts []*script
 
 	// These are for a server. contact changes only while no other probe runs.

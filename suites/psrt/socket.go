@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
@@ -37,7 +38,8 @@ const takesConnection, unanswered = "it to take a connection", "no answer to one
 type chunk struct {
 	data []byte
 	span harness.Span
-	last bool
+	// end is why there will be no more.
+	end error
 }
 
 // A socket is one connection. A goroutine reads it, and all else happens on its probe's.
@@ -58,6 +60,8 @@ type socket struct {
 	// private hides what arrives from the trace.
 	private  bool
 	arrivals []harness.Span
+	// clogged means that the device stopped reading, which in time looks like a lost link.
+	clogged  bool
 	closed   bool
 	closedAt harness.Span
 	sentAt   harness.Span
@@ -84,17 +88,22 @@ func (p *probe) dial(transport, name string) *socket {
 		p.lapse(takesConnection, unanswered)
 	} else if err != nil {
 		p.pump() // the error may be that of an interrupt
-		if outOfResources(err) {
-			p.end(abandoned, "the rig cannot open a socket: %v", err)
-		}
+		p.checkLink(err)
 		p.lapse(takesConnection, err.Error())
 	}
 	return p.adopt(name, conn)
 }
 
-func outOfResources(err error) bool {
-	call, ok := errors.AsType[*os.SyscallError](err)
-	return ok && call.Syscall == "socket"
+// checkLink ends the run on an error that is the network's or the rig's, and not the device's.
+func (p *probe) checkLink(err error) {
+	if call, isCall := errors.AsType[*os.SyscallError](err); isCall && call.Syscall == "socket" {
+		p.end(abandoned, "the rig cannot open a socket: %v", err)
+	}
+	for _, lost := range []error{syscall.ETIMEDOUT, syscall.EHOSTUNREACH, syscall.ENETUNREACH, syscall.ENETDOWN} {
+		if errors.Is(err, lost) && !p.booting {
+			p.end(abandoned, "the link was lost: %v", err)
+		}
+	}
 }
 
 // secure runs a TLS handshake.
@@ -119,16 +128,20 @@ func (s *socket) listen() *socket {
 			}
 			certain := clock.Now()-began < look/2 // a read whose deadline has passed does not look
 			n, err := s.conn.Read(buffer)
-			if expired := errors.Is(err, os.ErrDeadlineExceeded); n > 0 || !expired {
+			expired := errors.Is(err, os.ErrDeadlineExceeded)
+			if expired {
+				err = nil
+			}
+			if n > 0 || !expired {
 				select {
-				case s.chunks <- chunk{slices.Clone(buffer[:n]), harness.Span{Earliest: empty, Latest: clock.Now()}, err != nil && !expired}:
+				case s.chunks <- chunk{slices.Clone(buffer[:n]), harness.Span{Earliest: empty, Latest: clock.Now()}, err}:
 					nudge(wake)
 				case <-s.ctx.Done():
 					return
 				}
-				if err != nil && !expired {
-					return
-				}
+			}
+			if err != nil {
+				return
 			}
 			if n < len(buffer) && certain {
 				empty = began
@@ -160,7 +173,10 @@ func (s *socket) drain() {
 			}
 			s.arrivals = append(s.arrivals, c.span)
 		}
-		if c.last && !s.closed {
+		if !s.clogged {
+			s.p.checkLink(c.end)
+		}
+		if c.end != nil && !s.closed {
 			s.closed, s.closedAt = true, c.span
 			s.record(trace.Remark, c.span.Latest, nil, "closed by the device", false)
 		}
@@ -177,11 +193,15 @@ func (s *socket) record(direction trace.Direction, at time.Duration, data []byte
 
 // sendHandshake sends a part of the handshake, a byte at a time if that is the point of the case.
 func (s *socket) sendHandshake(what string, data []byte, private bool) {
-	var cuts []int
-	if s.p.dribbles {
-		cuts = everyOffset(data[:min(len(data), 40)])
+	s.sendInPieces(what, data, private, s.p.cuts(data)...)
+}
+
+func (p *probe) cuts(data []byte) []int {
+	const most = 40
+	if !p.dribbles {
+		return nil
 	}
-	s.sendInPieces(what, data, private, cuts...)
+	return everyOffset(data[:min(len(data), most)])
 }
 
 // send does not say whether the device has closed the socket: the next read does.
@@ -201,7 +221,9 @@ func (s *socket) write(what string, data []byte, private bool) (taken bool) {
 		finished = !errors.Is(err, os.ErrDeadlineExceeded)
 	} else {
 		_ = s.conn.SetWriteDeadline(time.Time{})
+		s.clogged = true
 		finished, err = s.p.during(limit, write)
+		s.clogged = !finished || err != nil
 	}
 	if s.sentAt = (harness.Span{Earliest: began, Latest: s.p.now()}); !finished {
 		s.record(trace.Remark, s.p.now(), nil, "the device has stopped reading", false)
@@ -209,15 +231,29 @@ func (s *socket) write(what string, data []byte, private bool) (taken bool) {
 	return finished && err == nil
 }
 
-// sendInPieces cuts data at each of the offsets.
+// sendInPieces cuts data at each of the offsets. Private data takes one line of the trace, or the lines would tell its length.
 func (s *socket) sendInPieces(what string, data []byte, private bool, cuts ...int) {
 	from := 0
 	for _, cut := range cuts {
-		s.write(what+", a piece", data[from:cut], private)
+		if s.write(what+", a piece", data[from:cut], private); private {
+			s.p.transcript = s.p.transcript[:len(s.p.transcript)-1]
+		}
 		s.p.pause(min(max(splitTime/time.Duration(len(cuts)), shortestSplit), longestSplit))
+		s.p.letServerRun(s.p.Timeout / 3 / time.Duration(len(cuts)))
 		from = cut
 	}
 	s.write(what, data[from:], private)
+}
+
+// letServerRun waits until a server on a busy host has had its turn, or it would read two pieces as one.
+func (p *probe) letServerRun(limit time.Duration) {
+	if p.roundTrip > longestSplit {
+		return
+	}
+	defer p.need(p.now())
+	for answered, until := p.witness.ask(p.wake), p.now()+limit; !answered() && p.now() < until; p.pump() {
+		p.doze(until - p.now())
+	}
 }
 
 func everyOffset(data []byte) (offsets []int) {

@@ -14,8 +14,8 @@ var acknowledgement = append(psrt.AppendWelcome(nil, controlSocket), ok)
 var udpSpecs = []*script{
 	it("acknowledged", "delivers a datagram, and answers EE AA 01 00 01", checks(datagramAcked, datagrams), func(p *probe) {
 		c, s := p.subscriber(p.topic("a")), p.dial("udp", "UDP").listen()
-		for _, payload := range []string{p.filler(6), "", "a\x00b\x00", p.filler(min(p.MaxMessage, 400))} {
-			m := message{p.topic("a"), payload}
+		for _, payload := range []string{p.filler(6), "", "a\x00b\x00", p.filler(min(p.MaxMessage, 900))} {
+			m := c.carried(message{p.topic("a"), payload})
 			s.sendDatagram("operation 0x01", p.datagram(m, false))
 			p.hinting("check udp in the device file: there are two layouts", func() { s.awaitDatagram("an acknowledgement") })
 			if !bytes.Equal(s.buffer, acknowledgement) {
@@ -30,10 +30,10 @@ var udpSpecs = []*script{
 	}),
 
 	it("unacknowledged", "delivers a datagram with operation 0x21, and does not answer", checks(datagramSilent, datagrams), func(p *probe) {
-		m := p.message("a")
+		m := message{p.topic("a"), "\x00" + p.filler(6) + "\x00"}
 		c, s := p.subscriber(m.topic), p.dial("udp", "UDP").listen()
 		p.sendMarkerDatagram(c)
-		s.sendDatagram("operation 0x21", p.datagram(m, true))
+		s.sendDatagram("operation 0x21", p.datagram(c.carried(m), true))
 		c.awaitPush(m)
 		p.sendMarkerDatagram(c)
 		if p.linger(); len(s.buffer) > 0 {
@@ -43,16 +43,17 @@ var udpSpecs = []*script{
 }
 
 var udpAbuseSpecs = []*script{
-	it("wrong-credentials", "drops a datagram with a wrong password, or with none if it needs one", checks(badDatagramLost, datagrams, anAccount).alone(), func(p *probe) {
+	it("wrong-credentials", "drops a datagram with a wrong password", checks(badDatagramLost, datagrams, anAccount).alone(), func(p *probe) {
 		var bad []badDatagram
 		for _, wrong := range p.wrongPasswords() {
 			bad = append(bad, badDatagram{wrong.what, p.datagramFrom(p.Login, wrong.text, p.message("a"), false)})
 		}
 		bad = append(bad, badDatagram{"a wrong password and operation 0x21", p.datagramFrom(p.Login, p.wrongPasswords()[0].text, p.message("a"), true)})
-		if !p.Anonymous {
-			bad = append(bad, badDatagram{"no login", p.datagramFrom("", "", p.message("a"), false)})
-		}
 		p.expectDatagramsLost(p.subscriber(p.topic("a")), bad...)
+	}),
+
+	it("anonymous-datagram", "drops a datagram without a login", checks(passwordChecked, datagrams, noGuests).alone(), func(p *probe) {
+		p.expectDatagramsLost(p.subscriber(p.topic("a")), badDatagram{"a datagram without a login", p.datagramFrom("", "", p.message("a"), false)})
 	}),
 
 	it("wrong-header", "drops a datagram with the wrong header or version", checks(badDatagramLost, datagrams).alone(), func(p *probe) {
@@ -119,8 +120,10 @@ func (c *client) awaitPush(m message) {
 	case !slices.Contains(got, m):
 		p.differs("the push", m.wire(), got[0].wire(), damage(m.payload, got[0].payload))
 	}
-	p.linger()
-	c.pushes = slices.DeleteFunc(c.pushes, func(other message) bool { return other == m })
+	if p.linger(); len(c.pushes) > 1 && !c.doubles {
+		p.lapse("one push for a datagram", fmt.Sprint(len(c.pushes)))
+	}
+	c.pushes = nil
 }
 
 // sendMarkerDatagram shows that the server has got to the end of the datagrams so far. backlog is

@@ -37,8 +37,11 @@ func (c *caller) stumbledAt(o outcome) string {
 	if o.owner == clientWellFormed.ID && c.flaw == nil {
 		c.flaw = &o.Finding
 	}
-	c.obstacles[o.owner] = "it builds on " + o.owner + ", and that failed: " + o.account()
-	return c.obstacles[o.owner]
+	reason := "it builds on " + o.owner + ", and that failed: " + o.account()
+	if o.ending == lapsed {
+		c.obstacles[o.owner] = reason
+	}
+	return reason
 }
 
 // A visit is one session of a client, with the rig as its server.
@@ -202,6 +205,7 @@ func (v *visit) dataCall() (s *socket) {
 	if s = v.early; s == nil {
 		s = v.nextCall("data", v.p.patience+slowStep)
 	}
+	v.early = nil
 	if s == nil && v.control.closed {
 		v.p.closedOn(v.control, expected)
 	} else if s == nil {
@@ -211,8 +215,13 @@ func (v *visit) dataCall() (s *socket) {
 	return s
 }
 
-// attach sees the client through to its data socket. after goes into one segment with the OK.
-func (v *visit) attach(after ...byte) {
+// attach sees the client through to its data socket.
+func (v *visit) attach() {
+	v.takeToken()
+	v.data.send("OK", []byte{ok})
+}
+
+func (v *visit) takeToken() {
 	p, s := v.p, v.dataCall()
 	s.sendHandshake("welcome", psrt.AppendWelcome(nil, dataSocket), false)
 	got := s.take(tokenSize+1, p.patience, "the token and a timeout, 33 bytes in all")
@@ -224,12 +233,24 @@ func (v *visit) attach(after ...byte) {
 	v.announced = time.Duration(got[tokenSize]) * time.Second
 	s.timeout, v.control.timeout, v.data = v.announced, v.announced, s
 	p.caller.shookHands = true
-	s.send("OK", append([]byte{ok}, after...))
 }
 
+// awaitSubscription lets the client change its data socket on the way, as it may.
 func (v *visit) awaitSubscription() {
+	const changes = 3
 	p := v.p
-	if p.await(p.patience+slowStep, func() bool { return v.subscribed || v.over() }); v.subscribed {
+	for range changes {
+		if !v.subscribed || v.data.closed {
+			p.await(p.patience+slowStep, func() bool { return v.subscribed || v.over() })
+			p.linger()
+		}
+		if !v.data.closed || v.control.closed || v.saidBye {
+			break
+		}
+		v.data = nil
+		p.buildingOn(clientShakesHands, v.attach)
+	}
+	if v.subscribed {
 		return
 	}
 	v.expectNoPartialFrame()
@@ -257,6 +278,7 @@ func (p *probe) visit() (v *visit) {
 		v.logIn()
 		v.attach()
 	})
+	p.linger()
 	p.buildingOn(clientWellFormed, v.awaitSubscription)
 	return v
 }

@@ -12,6 +12,8 @@ import (
 
 const (
 	witnessInterval = 50 * time.Millisecond
+	// linkLimit is longer than the bench takes to find that a link is lost.
+	linkLimit = 5 * time.Second
 	// deathLimit is how long a server may answer nothing, and refusalLimit how long it may refuse
 	// connections, before it is taken for dead.
 	deathLimit, refusalLimit = 8 * time.Second, time.Second
@@ -30,7 +32,7 @@ type witness struct {
 	askedAt stopwatch
 	// refusedAt is when it began to refuse connections, or 0.
 	refusedAt, answeredFrom time.Duration
-	refusal                 string
+	refusal, trouble        string
 	total                   time.Duration
 	waiting                 []chan struct{}
 }
@@ -54,7 +56,7 @@ func (s *session) startWitness() *witness {
 }
 
 func (w *witness) keepAsking(p *probe) {
-	p.patience += slowStep
+	p.patience, p.isWitness = p.patience+linkLimit, true
 	c := p.admitted()
 	c.busy = true
 	for {
@@ -94,6 +96,9 @@ func (w *witness) lost(o outcome) {
 		if !w.asking {
 			w.asking, w.askedAt = true, stopwatch{at: w.clock.Now(), host: w.clock.Stalled()}
 		}
+		if o.ending == abandoned {
+			w.trouble = o.text
+		}
 		if o.Expected != takesConnection || o.Observed == unanswered {
 			w.refusedAt = 0
 		} else if w.refusedAt == 0 {
@@ -117,20 +122,23 @@ func (w *witness) heldUp() (total time.Duration) {
 	return total
 }
 
-// death is empty while the server may be alive.
-func (w *witness) death() (cause string) {
+// verdict has no cause while the server may be alive, and within reach.
+func (w *witness) verdict() (e ending, cause string) {
 	if w == nil {
-		return ""
+		return held, ""
 	}
+	e = died
 	w.update(func() {
 		switch {
+		case w.trouble != "":
+			e, cause = abandoned, w.trouble
 		case w.refusedAt != 0 && w.clock.Now()-w.refusedAt > refusalLimit:
 			cause = "it takes no connections: " + w.refusal
 		case w.asking && w.overdue()-(w.clock.Stalled()-w.askedAt.host) > deathLimit:
 			cause = fmt.Sprintf("it has answered nothing for %v, on an old session or a new one", deathLimit)
 		}
 	})
-	return cause
+	return e, cause
 }
 
 // ask returns a function that reports whether the server has answered something sent from now on.
