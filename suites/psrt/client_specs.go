@@ -45,13 +45,16 @@ var clientSpecs = []*script{
 
 	it("client-split-pushes", "takes pushes that are split in the header, in the body, and at every byte", checks(clientReassembles), func(p *probe) {
 		v := p.echoing()
-		size := len(p.request("123456").wire())
+		start, size := p.stopwatch(), len(p.request("123456").wire())
 		for _, cuts := range [][]int{{1}, {2}, {3}, {4}, {5}, {6}, {size - 7}, {size - 6}, {size - 1}, everyOffset(make([]byte, size))} {
 			m := p.request(p.filler(6))
 			v.push("a push", m.wire(), cuts...)
 			v.expectEchoes(m)
 		}
 		v.keep()
+		if p.heldUp(start) > (p.now()-start.at)/3 {
+			p.end(disturbed, "the client may have read the pieces as one")
+		}
 	}),
 
 	it("client-joined-pushes", "takes several pushes in one segment, and several answers", checks(clientReassembles), func(p *probe) {

@@ -274,7 +274,7 @@ func (p *probe) expectPlainPush(priorityToo bool) {
 
 // expectService shows that new clients can log in and exchange a message.
 func (p *probe) expectService() {
-	m := p.message("a")
+	m := p.message("b")
 	subscriber, publisher := p.subscriber(m.topic), p.connected()
 	publisher.publish(m)
 	subscriber.expectPushes(publisher, m)

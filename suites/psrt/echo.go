@@ -37,7 +37,7 @@ func (v *visit) serve() {
 		v.owed = append(v.owed, v.handle(f, v.control.buffer[:size]))
 		v.control.buffer = v.control.buffer[size:]
 	}
-	if len(v.owed) > 0 && (!v.joinReplies || p.now()-v.owedSince > joinTime) {
+	if len(v.owed) > 0 && !v.control.clogged && (!v.joinReplies || p.now()-v.owedSince > joinTime) {
 		v.control.send("answers", v.owed)
 		v.owed = nil
 	}
@@ -89,7 +89,9 @@ func (v *visit) expectStaying(expected string) {
 }
 
 func (v *visit) expectNoPartialFrame() {
-	if rest := v.control.buffer; len(rest) > 0 {
+	arrivals := v.control.arrivals
+	flowing := !v.control.closed && len(arrivals) > 0 && v.p.now()-arrivals[len(arrivals)-1].Latest < v.p.bench.Grace/2
+	if rest := v.control.buffer; len(rest) > 0 && !flowing {
 		v.p.owner = clientWellFormed.ID
 		v.p.lapse("as many bytes as a frame's LEN says", "a frame that stops short: "+v.p.quote(rest))
 	}

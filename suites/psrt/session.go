@@ -158,9 +158,8 @@ func (s *session) survival(ctx context.Context, o outcome, all *transcript) outc
 	}
 	after := s.try(ctx, 0, s.witness, func(p *probe) {
 		p.hinting("this came after the case itself, so the server has not survived it", func() {
-			answered := p.witness.ask(p.wake)
+			p.await(deathLimit+p.patience, p.witness.ask(p.wake)) // first, so that a death is named as one
 			p.greeted(controlSocket, "a later socket")
-			p.await(deathLimit+p.patience, answered)
 		})
 	})
 	if after.ending == held || o.ending > noted && after.ending <= disturbed {

@@ -219,6 +219,7 @@ func (s *socket) write(what string, data []byte, private bool) (taken bool) {
 		_ = s.conn.SetWriteDeadline(time.Now().Add(slowStep)) // the write reports a closed socket
 		err = write()
 		finished = !errors.Is(err, os.ErrDeadlineExceeded)
+		s.clogged = !finished
 	} else {
 		_ = s.conn.SetWriteDeadline(time.Time{})
 		s.clogged = true
