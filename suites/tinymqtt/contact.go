@@ -42,6 +42,7 @@ func (d *device) forget(sawBoot bool) {
 
 // Begin makes sure that the device is there.
 func (d *device) Begin(t *spec.Trial, troubled bool) {
+	flooded := len(d.ledger.heard) == heardLimit || len(d.ledger.open) == heardLimit
 	d.Trial, d.ledger.heard = t, nil
 	canReset := d.bench.Reset != nil
 	switch {
@@ -49,6 +50,8 @@ func (d *device) Begin(t *spec.Trial, troubled bool) {
 		d.makeContact()
 	case canReset && (troubled || d.overResends || d.ledger.inFlight() > 0 && (d.Role == Coordinator || d.hub.phase == running)):
 		d.reboot() // what it is still resending would be in the next case's way
+	case troubled && flooded: // any of its repeats would pass for a sign of life
+		d.EndRun("it floods the link, and the device file has no [reset]")
 	case troubled:
 		d.drain()
 		d.Revive(d.reset, d.hail)
