@@ -68,10 +68,8 @@ func (r *Results) failure(c Case) failure {
 	}
 	// It ends with the case, or just after the bytes that the finding is about.
 	end := len(c.Trace)
-	for i, line := range c.Trace {
-		if isObserved(line, observed) {
-			end = min(i+3, len(c.Trace))
-		}
+	if i := slices.IndexFunc(c.Trace, func(line trace.Line) bool { return isObserved(line, observed) }); i >= 0 {
+		end = min(i+3, end)
 	}
 	start := max(0, end-shownLines)
 	f.Earlier = exchange(c.Trace[max(0, start-foldedLines):start], observed)
