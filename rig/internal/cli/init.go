@@ -64,7 +64,7 @@ func (o *initOptions) run(command *cobra.Command, name string) error {
 		return err
 	}
 	suite, given := protocol.Suite, command.Flags().Changed
-	network := suite.Protocol == "psrt"
+	network := protocol.Network
 	switch o.role = strings.ToLower(o.role); {
 	case o.role != "" && !slices.Contains(suite.Roles, o.role):
 		return fmt.Errorf("--role %q is not a role of %s: it has %s", o.role, suite.Protocol, strings.Join(suite.Roles, ", "))

@@ -71,6 +71,8 @@ func newTinyMQTT(l *line) capture.Line {
 // star is what is known of the motes on one signal.
 type star struct {
 	bridge bool
+	// slipped means that a packet was certainly laid out wrongly.
+	slipped bool
 	// misnumbered is indexed by address, and marks a node that has given a wrong node_id as its own.
 	misnumbered [tinymqtt.Nodes + 1]bool
 }
@@ -140,7 +142,7 @@ func (s *star) judgeFrame(f *Frame, content []byte) {
 		f.breaks(moteWellFormed, "if a base station passes on other applications' packets, add --bridge", "its Active Message type is %d, not %d", frame.Type, tinymqtt.MessageType)
 	default:
 		if s.judgePacket(f, frame); f.Verdict == Bad && f.Requirement != moteConnectsFirst {
-			nameMoteSlip(f, frame)
+			s.nameSlip(f, frame)
 		}
 	}
 }
@@ -182,8 +184,8 @@ func (s *star) judgePacket(f *Frame, p tinymqtt.Frame) {
 	}
 }
 
-// nameMoteSlip looks for a simple change that makes a bad packet good.
-func nameMoteSlip(f *Frame, p tinymqtt.Frame) {
+// nameSlip looks for a simple change that makes a bad packet good.
+func (s *star) nameSlip(f *Frame, p tinymqtt.Frame) {
 	addresses, pair := p, p
 	addresses.Source, addresses.Destination = bits.ReverseBytes16(p.Source), bits.ReverseBytes16(p.Destination)
 	if len(p.Payload) == 2 {
@@ -202,11 +204,17 @@ func nameMoteSlip(f *Frame, p tinymqtt.Frame) {
 		{pair, "the header byte is first, as in a little-endian word; it belongs last"}, {addresses, little}, {both, little}, {two, padded}, {one, padded},
 	} {
 		trial := Frame{Verdict: OK}
-		if new(star).judgePacket(&trial, slip.mended); trial.Verdict == OK {
+		if new(star).judgePacket(&trial, slip.mended); trial.Verdict != OK {
+			continue
+		}
+		// A publish_id can look like the header of a PUBACK with another node_id.
+		if s.slipped = s.slipped || f.Requirement != motePubackSent; !s.slipped {
+			f.Hint = "or else its header byte is first, which breaks " + moteWellFormed
+		} else {
 			m, _ := tinymqtt.ParseMessage(slip.mended.Payload)
 			f.Message = newMoteMessage(slip.mended, m)
 			f.breaks(moteWellFormed, slip.hint, "it is laid out wrongly")
-			return
 		}
+		return
 	}
 }

@@ -31,8 +31,8 @@ func (w *wbtvLine) hold(s *suspect) {
 	}
 	run := append(w.run[max(0, len(w.run)-longestRun+2):], s)
 	w.age(nil, run...)
-	if isNoise(s.Wire) && !w.Options.Duplex && len(s.Wire) <= w.debris() && s.leader == nil && s.Signal.Timed {
-		s.excuse(Collision, "something pulled the idle bus low")
+	if isNoise(s.Wire) && !w.Options.Duplex && s.Signal.Timed {
+		s.excuse(Collision, "something pulled the bus low")
 	} else if s.held = isFramed(s.Wire) || len(run) > 1 || w.mayHaveCollided(s); s.held {
 		w.suspects, w.run = append(w.suspects, s), run
 	}
@@ -85,6 +85,9 @@ func (w *wbtvLine) isResentAs(s *suspect, sound []byte) bool {
 		return s.leader == nil || s.Wire[0]&^wbtv.Start == 0
 	}
 	damaged, sound := bytes.TrimLeft(s.Wire, "!"), bytes.TrimLeft(sound, "!")
+	for !s.closed && len(damaged) > w.debris() && isNoise(damaged[len(damaged)-2:]) { // the bus was held low
+		damaged = damaged[:len(damaged)-1]
+	}
 	same := 0
 	for same < min(len(damaged), len(sound)) && damaged[same] == sound[same] {
 		same++

@@ -138,7 +138,7 @@ var ownSections = map[string]func(role string) []section{
 
 	"psrt": func(role string) []section {
 		entries := []entry{
-			needed("timeout", `"5s"`, "How long the server lets a control socket stay silent."),
+			needed("timeout", `"5s"`, "How long a control socket may stay silent, as the "+role+" is configured."),
 			needed("max_message", "1000000", "The most bytes in a message, without its topic."),
 			needed("anonymous", "true", "Whether a login with no name is taken."),
 			optional("login", `"tester"`, "An account, with its password or the environment variable that holds it. No report shows the password."),

@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
+	"github.com/wirecert/wirecert/harness/trace"
 	"github.com/wirecert/wirecert/reference/wbtv"
 	"github.com/wirecert/wirecert/rig/internal/capture"
 	"github.com/wirecert/wirecert/rig/internal/dissect"
@@ -136,9 +138,7 @@ func (l *link) fromDevice() (data []byte) {
 
 func framesIn(protocol string, options dissect.Options, data []byte) (frames []dissect.Frame) {
 	decoder := dissect.Decoder{Protocol: protocol, Options: options, Learnt: func(string) {}, Emit: func(f *dissect.Frame) {
-		if f.Recognised {
-			frames = append(frames, *f)
-		}
+		frames = append(frames, *f)
 	}}
 	line := decoder.Listen(capture.Signal{})
 	for _, b := range data {
@@ -150,22 +150,24 @@ func framesIn(protocol string, options dissect.Options, data []byte) (frames []d
 
 // isUnderstood asks for one sound frame, or several that only have a flaw.
 func isUnderstood(protocol string, data []byte) bool {
-	frames := framesIn(protocol, dissect.Options{}, data)
+	frames := slices.DeleteFunc(framesIn(protocol, dissect.Options{}, data), func(f dissect.Frame) bool { return !f.Recognised })
 	return len(frames) >= tries || slices.ContainsFunc(frames, func(f dissect.Frame) bool { return f.Verdict == dissect.OK || f.Verdict == dissect.Warn })
 }
 
-// firstFlaw returns the first bad frame, unless it may have collided with the rig's.
-func (l *link) firstFlaw() *dissect.Frame {
+// noteFirstFlaw tells of the first bad frame, unless it may have collided with the rig's.
+func (l *link) noteFirstFlaw() {
 	var options dissect.Options
 	if order := l.survey.answers.Values["wbtv.checksum_order"]; order.TOML == `"slow-first"` {
 		options.Order = wbtv.SlowFirst
 	}
 	for _, f := range framesIn(l.survey.Protocol, options, l.fromDevice()) {
-		if f.Verdict == dissect.Bad && (!l.echoes || f.Hint != "") {
-			return &f
+		if f.Verdict == dissect.Bad && (!l.echoes || f.Recognised && f.Hint != "") {
+			isForDecode := func(clause string) bool { return clause == "" || strings.Contains(clause, " --") }
+			clauses := slices.DeleteFunc(strings.Split(f.Problem+"; "+f.Hint, "; "), isForDecode)
+			l.note("it sent %s, which breaks %s: %s", trace.Quote(f.Wire), f.Requirement, strings.Join(clauses, "; "))
+			return
 		}
 	}
-	return nil
 }
 
 func (l *link) measure(key, toml, format string, args ...any) {

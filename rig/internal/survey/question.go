@@ -117,15 +117,16 @@ func (l *link) period(key, fallback string, starts []harness.Span) {
 	}
 	whole := starts[len(starts)-1].Sub(starts[0])
 	mean := whole.Mid() / time.Duration(len(starts)-1)
-	steady := len(starts) > 2 && whole.Uncertainty() < whole.Mid()/20
+	steady := len(starts) > 2 && whole.Uncertainty() < whole.Mid()/40
 	for i := 1; i < len(starts); i++ {
 		gap := starts[i].Sub(starts[i-1])
-		steady = steady && gap.Earliest < mean+mean/10 && gap.Latest > mean-mean/10
+		steady = steady && gap.Earliest < mean+mean/20 && gap.Latest > mean-mean/20
 	}
-	if value := quoted(max(rounded(mean), time.Millisecond)); steady && l.err == nil {
-		l.measure(key, value, "the mean of %d intervals", len(starts)-1)
+	if value := max(rounded(mean), time.Millisecond); steady && l.err == nil {
+		doubt := whole.Uncertainty()/time.Duration(len(starts)-1) + (value - mean).Abs()
+		l.measure(key, quoted(value), "the mean of %d intervals, to within %v", len(starts)-1, doubt.Truncate(time.Millisecond)+time.Millisecond)
 	} else {
-		l.guess(key, value, "a rough figure, from %d intervals", len(starts)-1)
+		l.guess(key, quoted(value), "a rough figure, from %d intervals", len(starts)-1)
 	}
 }
 

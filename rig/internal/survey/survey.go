@@ -7,7 +7,6 @@ import (
 	"iter"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/wirecert/wirecert/harness"
@@ -139,9 +138,7 @@ func (s *Serial) inquire(l *link, i interview, longShots bool) bool {
 		reply := max(200*time.Millisecond, rounded(2*slowest))
 		l.guess("timing.reply", quoted(reply), "it usually took under %v", rounded(slowest)+time.Millisecond)
 	}
-	if flaw := l.firstFlaw(); flaw != nil {
-		l.note("it sent %s, which breaks %s: %s", trace.Quote(flaw.Wire), flaw.Requirement, strings.TrimSuffix(flaw.Problem+"; "+flaw.Hint, "; "))
-	}
+	l.noteFirstFlaw()
 	return true
 }
 

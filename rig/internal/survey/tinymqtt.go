@@ -25,8 +25,9 @@ type packet struct {
 type moteInterview struct {
 	*link
 	decoder tinymqtt.Decoder
-	// packets has the first of each PUBLISH, and the first few of every other kind.
-	packets []packet
+	// packets has the first few of each kind, and published what tells a resend from a new PUBLISH.
+	packets   []packet
+	published []tinymqtt.Message
 	// owed has the acknowledgements that are yet to be sent.
 	owed               []byte
 	sequence           uint8
@@ -57,8 +58,13 @@ func (m *moteInterview) take(b byte) {
 		message.Code = tinymqtt.Puback
 		m.owed = append(m.owed, m.encode(tinymqtt.Data, tinymqtt.CoordinatorAddress, f.Source, message)...)
 	}
-	isRepeat := func(p packet) bool { return p.Code == tinymqtt.Publish && p.Message == message }
-	if len(m.timesOf(message.Code)) < remembered && !slices.ContainsFunc(m.packets, isRepeat) {
+	if message.Code == tinymqtt.Publish {
+		if slices.Contains(m.published, message) {
+			return
+		}
+		m.published = append(m.published[max(0, len(m.published)-tinymqtt.DefaultResendBuffer):], message)
+	}
+	if len(m.timesOf(message.Code)) < remembered {
 		m.packets = append(m.packets, packet{message, f.Source, m.lastByte})
 	}
 }
