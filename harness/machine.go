@@ -41,4 +41,6 @@ type Boot struct {
 	UTCError time.Duration
 	// Latency is the longest that a byte takes between the wire and the machine.
 	Latency time.Duration
+	// NoWire means that bytes take no time to send, whatever the baud rate, as on a pty.
+	NoWire bool
 }
