@@ -101,6 +101,9 @@ func sendEvery(code tinymqtt.Code, key string, period time.Duration, intervals i
 		for range intervals {
 			var taken *verdict.Measurement
 			finding := d.confirmed(looseTiming, func() (*spec.Finding, bool) {
+				if taken != nil && taken.Judge() == verdict.Fail {
+					d.skipBacklog(code, period)
+				}
 				if taken = d.nextInterval(code, period); taken == nil {
 					return &spec.Finding{
 						Expected: fmt.Sprintf("a %v every %v", code, period), Observed: fmt.Sprintf("none in %v", (d.longest(period) + period).Round(time.Millisecond)),
@@ -118,6 +121,14 @@ func sendEvery(code tinymqtt.Code, key string, period time.Duration, intervals i
 		}
 		return nil
 	})
+}
+
+// skipBacklog waits for a message that was not held up with the last. One hold-up on the way gives
+// a long interval and then several of none, which must not confirm each other.
+func (d *device) skipBacklog(code tinymqtt.Code, period time.Duration) {
+	d.listen(d.lull())
+	stale := d.hub.latest[code]
+	d.await(d.longest(period), func() bool { return d.hub.latest[code] != stale })
 }
 
 // nextInterval measures from the latest message with a code to the next, or returns nil if none comes.
