@@ -165,7 +165,7 @@ func TestAnInterruptedRunStillWritesItsResults(t *testing.T) {
 			_ = run.Process.Signal(os.Interrupt) // it may have gone already
 		}
 		results := run.finish().results("out")
-		if run.code != 3 && presses == 1 || results.Outcome != reports.Incomplete || !strings.Contains(results.Reason, "interrupted") || results.Cases[0].Verdict != verdict.Pass {
+		if run.code != 3 || results.Outcome != reports.Incomplete || !strings.Contains(results.Reason, "interrupted") || results.Cases[0].Verdict != verdict.Pass {
 			t.Errorf("%d presses: exit %d, %s: %s", presses, run.code, results.Outcome, results.Reason)
 		}
 	}
