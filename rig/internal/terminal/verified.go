@@ -26,7 +26,7 @@ func (s *Screen) Verified(dir string, f *verify.Folder, signerFile string) {
 			row("", title+". "+text)
 		}
 		for _, restriction := range r.Restrictions {
-			row("Limit:", "it "+restriction)
+			row("Limit:", restriction)
 		}
 	} else {
 		row("Outcome:", "unknown, since results.json cannot be trusted")
