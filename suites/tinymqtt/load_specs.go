@@ -96,7 +96,8 @@ var loadSpecs = []spec.Case{
 		for messages < lossyMessages {
 			for _, p := range d.publishThroughLoss(loss, 0, 2) { // a PUBACK, and room for its own measurements
 				messages++
-				if d.next(p.mark, d.resendPatience(), p.isPuback) == nil {
+				// A PUBACK may have to wait behind others that it has not tried yet either.
+				if d.next(p.mark, d.resendPatience()+time.Duration(loss.held)*d.slowestTurn(), p.isPuback) == nil {
 					d.Broken(spec.Finding{Expected: "a PUBACK for " + p.String(), Observed: d.describe(nil)})
 				}
 			}
