@@ -6,6 +6,7 @@ import (
 
 	. "github.com/onsi/gomega"
 
+	"github.com/wirecert/wirecert/internal/slips"
 	"github.com/wirecert/wirecert/reference/spserial"
 	"github.com/wirecert/wirecert/suites/internal/slipline"
 	"github.com/wirecert/wirecert/suites/internal/spec"
@@ -15,14 +16,14 @@ import (
 var auditSpecs = []spec.Case{
 	spec.It("headers-sent", "put the right header on all that it sent", audits(headerSent), func(n *node) {
 		n.drawVariedTraffic()
-		Expect(onlyWhen(n.dialect.headerSlip)).To(spec.BeUnblemished())
+		Expect(onlyWhen(n.dialect.HeaderSlip)).To(spec.BeUnblemished())
 		Expect(n.FirstOf(n.wrongHeader)).To(spec.BeUnblemished())
 		n.Say("%d messages", n.Messages)
 	}),
 
 	spec.It("checksums-sent", "put the right checksum on all that it sent", audits(checksumSent), func(n *node) {
 		n.drawVariedTraffic()
-		Expect(onlyWhen(n.dialect.sumSlip)).To(spec.BeUnblemished())
+		Expect(onlyWhen(n.dialect.SumSlip)).To(spec.BeUnblemished())
 		Expect(n.FirstOf(n.wrongSum)).To(spec.BeUnblemished())
 		n.Say("%d messages", n.Messages)
 	}),
@@ -67,8 +68,8 @@ func (n *node) audit(f slipline.Frame, m spserial.Message, taker *slipline.Expec
 		role, declared, subport = due.Type, true, due.Subport
 	}
 	const expected = "version 0x62, the right subport, its own role and the true length"
-	hintIf := func(swapped bool) string { return map[bool]string{true: littleEndianHint}[swapped] }
-	switch length, actual := n.dialect.length(f.Data), len(f.Data)-spserial.HeaderSize; {
+	hintIf := func(swapped bool) string { return map[bool]string{true: slips.SPLittleEndian}[swapped] }
+	switch length, actual := n.dialect.Length(f.Data), len(f.Data)-spserial.HeaderSize; {
 	case f.Data[0] != spserial.Version:
 		f.Blemishes(&n.wrongHeader, spec.Finding{Expected: expected, Observed: fmt.Sprintf("its version is 0x%02X", f.Data[0])})
 	case m.Subport != subport:
@@ -86,7 +87,7 @@ func (n *node) audit(f slipline.Frame, m spserial.Message, taker *slipline.Expec
 	}
 	if finding := n.judgeSum(f); finding != nil {
 		f.Blemishes(&n.wrongSum, spec.Finding{
-			Expected: finding.Expected, Observed: fmt.Sprintf("its checksum is 0x%04X", field(f.Data, checksumAt)),
+			Expected: finding.Expected, Observed: fmt.Sprintf("its checksum is 0x%04X", slips.SPField(f.Data, checksumAt)),
 			Hint:  finding.Hint,
 			Bytes: finding.Bytes,
 		})

@@ -6,6 +6,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/wirecert/wirecert/internal/slips"
 	"github.com/wirecert/wirecert/reference/slip"
 	"github.com/wirecert/wirecert/reference/spserial"
 	"github.com/wirecert/wirecert/suites/internal/slipline"
@@ -174,10 +175,10 @@ func (n *node) tagged(c carrier, data []byte) call { return n.around(c, nil, dat
 // ordinary reports whether m has a checksum that holds none of SLIP's own bytes, needs no second
 // carry, and is more than a bit away from 0 and 0xFFFF.
 func (n *node) ordinary(m spserial.Message) bool {
-	packet := n.dialect.pack(m)
-	ones := bits.OnesCount16(field(packet, checksumAt))
+	packet := n.dialect.Pack(m)
+	ones := bits.OnesCount16(slips.SPField(packet, checksumAt))
 	return !holdsSpecial(packet[checksumAt:lengthAt]) && ones > 1 && ones < 15 &&
-		!foldsTwice(total(packet, binary.BigEndian)) && !foldsTwice(total(packet, binary.LittleEndian))
+		!slips.FoldsTwice(slips.SPTotal(packet, binary.BigEndian)) && !slips.FoldsTwice(slips.SPTotal(packet, binary.LittleEndian))
 }
 
 func holdsSpecial(data []byte) bool {
@@ -205,7 +206,7 @@ func (n *node) search(c carrier, of side, order binary.ByteOrder, wanted func(to
 		for {
 			body := append(n.tag(), 0xFF, 0xFF, 0xFF, 0xFF, 0, 0) // each 0xFFFF makes sure of a carry
 			word := body[len(body)-2:]
-			base := total(n.dialect.pack(of(c.call(prefix, body))), order)
+			base := slips.SPTotal(n.dialect.Pack(of(c.call(prefix, body))), order)
 			for value := range uint32(1 << 16) {
 				if !wanted(base + value) {
 					continue
@@ -227,7 +228,7 @@ func (n *node) withChecksum(c carrier, of side, sum uint16) call {
 func (n *node) matching(test func(spserial.Message) bool) func([]byte) bool {
 	d := n.dialect
 	return func(packet []byte) bool {
-		m, ok := d.unpack(packet)
+		m, ok := d.Unpack(packet)
 		return ok && test(m)
 	}
 }

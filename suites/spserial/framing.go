@@ -58,11 +58,11 @@ var framingSpecs = []spec.Case{
 	spec.It("leading-end", "takes a frame with or without END before it", checks(leadingEnd), func(n *node) {
 		for range 2 {
 			c := n.simple()
-			Expect(n).To(answerAs("a frame with no END before it", c, bare(n.dialect.pack(c.request))))
+			Expect(n).To(answerAs("a frame with no END before it", c, bare(n.dialect.Pack(c.request))))
 		}
 		for range 2 {
 			c := n.simple()
-			Expect(n).To(answerAs("a frame with END before it", c, slip.AppendFrame(nil, n.dialect.pack(c.request))))
+			Expect(n).To(answerAs("a frame with END before it", c, slip.AppendFrame(nil, n.dialect.Pack(c.request))))
 		}
 	}),
 
@@ -72,7 +72,7 @@ var framingSpecs = []spec.Case{
 			if n.carrier.answers == spserial.Req { // it need not take a trigger while it has a request open
 				first = n.tagged(n.overReply(), nil)
 			}
-			wire := append(n.encode(first.request), bare(n.dialect.pack(second.request))...)
+			wire := append(n.encode(first.request), bare(n.dialect.Pack(second.request))...)
 			return n.play(exchange{What: "two frames that share an END", Wire: wire, Expect: expectations{n.answerTo(first), n.answerTo(second)}})
 		}))
 	}),
@@ -103,7 +103,7 @@ var framingSpecs = []spec.Case{
 	}),
 
 	spec.It("bad-escape", "takes the frame after one with a bad escape", checks(recovers), func(n *node) {
-		wire := bare(n.dialect.pack(n.simple().request))
+		wire := bare(n.dialect.Pack(n.simple().request))
 		for _, at := range []int{0, checksumAt, len(wire) - 1} {
 			for _, wrong := range []byte{'A', 0x00, slip.Esc} {
 				Expect(n).To(recoverFrom("a frame with a bad escape", slices.Concat(wire[:at], []byte{slip.Esc, wrong, '.'}, wire[at:]), ""))
@@ -112,7 +112,7 @@ var framingSpecs = []spec.Case{
 	}),
 
 	spec.It("esc-then-end", "takes the frame after one that ends with ESC", checks(recovers), func(n *node) {
-		wire := bare(n.dialect.pack(n.simple().request))
+		wire := bare(n.dialect.Pack(n.simple().request))
 		for _, at := range []int{0, checksumAt, len(wire) - 1} {
 			Expect(n).To(recoverFrom("a frame that ends with ESC", slices.Concat(wire[:at], []byte{slip.Esc, slip.End}),
 				"END must close a frame, and clear the escape, even after ESC"))
@@ -153,7 +153,7 @@ var framingSpecs = []spec.Case{
 			if n.allowed = append(n.allowed, c); n.probe != nil { // a whole answer would look like any other
 				Expect(n).To(recoverFrom(what, n.encode(c.request), ""))
 			} else {
-				Expect(n).To(ignore(what, n.dialect.pack(c.request)))
+				Expect(n).To(ignore(what, n.dialect.Pack(c.request)))
 			}
 		}
 	}),
@@ -162,20 +162,20 @@ var framingSpecs = []spec.Case{
 		rounded := 1 << bits.Len(uint(n.MaxMessage))
 		for _, skipped := range []int{n.MaxMessage, n.MaxMessage + 1, n.MaxMessage + 2, n.MaxMessage + 8, n.MaxMessage + 9, rounded, rounded + 1} {
 			Expect(n).To(ignore(fmt.Sprintf("a good message at the end of a frame, after %d other bytes", skipped),
-				append(filler(skipped), n.dialect.pack(n.simple().request)...)))
+				append(filler(skipped), n.dialect.Pack(n.simple().request)...)))
 		}
 	}),
 
 	spec.It("oversize-head", "does not act on the start of a frame that overfills its buffer", checks(oversizeDropped, testApplication), func(n *node) {
 		c := n.roomy()
 		small := n.tagged(c, nil)
-		if n.heeds("a control with bytes after its payload", small, append(n.dialect.pack(small.request), filler(2)...)) {
+		if n.heeds("a control with bytes after its payload", small, append(n.dialect.Pack(small.request), filler(2)...)) {
 			n.Noted("it takes a message of any size with more bytes after it, which %s reports", longDropped.ID)
 			return
 		}
 		for _, extra := range []int{1, 2, 100} {
 			full := n.tagged(c, filler(n.room(c)-tagSize))
-			Expect(n).To(ignore(fmt.Sprintf("a frame with a message of max_message bytes and %d more", extra), append(n.dialect.pack(full.request), filler(extra)...)))
+			Expect(n).To(ignore(fmt.Sprintf("a frame with a message of max_message bytes and %d more", extra), append(n.dialect.Pack(full.request), filler(extra)...)))
 		}
 	}),
 }
@@ -220,9 +220,9 @@ func (n *node) escaping() call {
 // escapingWire is a frame that no single lost byte leaves with ESC before its END.
 func (n *node) escapingWire() []byte {
 	if n.probe != nil {
-		return bare(n.dialect.pack(n.simple().request))
+		return bare(n.dialect.Pack(n.simple().request))
 	}
-	return bare(n.dialect.pack(n.tagged(n.carrier, []byte{slip.End, slip.Esc, '.', '.'}).request))
+	return bare(n.dialect.Pack(n.tagged(n.carrier, []byte{slip.End, slip.Esc, '.', '.'}).request))
 }
 
 // recoverFrom matches a device that answers the frame after a damaged one. Whether it drops the

@@ -18,9 +18,9 @@ var headerSpecs = []spec.Case{
 			versions = append(versions, spserial.Version^1<<bit)
 		}
 		for _, version := range versions {
-			packet := n.dialect.pack(n.simple().request)
+			packet := n.dialect.Pack(n.simple().request)
 			packet[0] = version
-			Expect(n).To(ignore(fmt.Sprintf("a message of version 0x%02X", version), n.dialect.seal(packet)))
+			Expect(n).To(ignore(fmt.Sprintf("a message of version 0x%02X", version), n.dialect.Seal(packet)))
 		}
 	}),
 
@@ -30,19 +30,19 @@ var headerSpecs = []spec.Case{
 		for size := 1; size < spserial.HeaderSize; size++ {
 			c := n.simple() // the rest of it is still in the device's buffer
 			Expect(n).To(answer("a good frame", c))
-			Expect(n).To(ignore(fmt.Sprintf("the first %d bytes of that again", size), n.dialect.pack(c.request)[:size]))
-			Expect(n).To(ignore(fmt.Sprintf("%d bytes of a header", size), n.dialect.pack(empty)[:size]))
+			Expect(n).To(ignore(fmt.Sprintf("the first %d bytes of that again", size), n.dialect.Pack(c.request)[:size]))
+			Expect(n).To(ignore(fmt.Sprintf("%d bytes of a header", size), n.dialect.Pack(empty)[:size]))
 		}
 	}),
 
 	spec.It("short-payload", "drops a frame that is shorter than its length says, though its checksum holds", checks(shortDropped), func(n *node) {
 		for _, lacking := range []int{1, 2, 4, 0x100, 0x8000, 0xFF00} {
 			m := n.simple().request
-			Expect(n).To(ignore(fmt.Sprintf("a frame that lacks %d bytes", lacking), n.dialect.packAs(m, min(len(m.Payload)+lacking, spserial.MaxPayload))))
+			Expect(n).To(ignore(fmt.Sprintf("a frame that lacks %d bytes", lacking), n.dialect.PackAs(m, min(len(m.Payload)+lacking, spserial.MaxPayload))))
 		}
 		if c := n.simple(); len(c.request.Payload) > 0 {
 			Expect(n).To(answer("a good frame", c))
-			packet := n.dialect.pack(c.request)
+			packet := n.dialect.Pack(c.request)
 			Expect(n).To(ignore("that again without its last byte", packet[:len(packet)-1]))
 		}
 	}),
@@ -50,9 +50,9 @@ var headerSpecs = []spec.Case{
 	spec.It("long-payload", "drops a frame that is longer than its length says, though its checksum holds", checks(longDropped), func(n *node) {
 		for _, extra := range [][]byte{{0}, {0, 0}, filler(1), filler(4)} {
 			m := n.simple().request
-			packet := append(n.dialect.pack(m), extra...)
+			packet := append(n.dialect.Pack(m), extra...)
 			Expect(n).To(ignore("a message with more bytes after it", packet))
-			Expect(n).To(ignore("a message with more bytes after it, which its checksum covers", n.dialect.seal(slices.Clone(packet))))
+			Expect(n).To(ignore("a message with more bytes after it, which its checksum covers", n.dialect.Seal(slices.Clone(packet))))
 		}
 	}),
 
@@ -60,7 +60,7 @@ var headerSpecs = []spec.Case{
 		for _, subport := range n.unserved() {
 			m := n.simple().request
 			m.Subport = subport
-			Expect(n).To(ignore(fmt.Sprintf("a message on subport %d", subport), n.dialect.pack(m)))
+			Expect(n).To(ignore(fmt.Sprintf("a message on subport %d", subport), n.dialect.Pack(m)))
 		}
 	}),
 
@@ -79,7 +79,7 @@ var headerSpecs = []spec.Case{
 			for _, subport := range n.unserved()[:3] {
 				m := n.tagged(c, nil).request
 				m.Subport = subport
-				Expect(n).To(ignore(fmt.Sprintf("a %v on subport %d", m.Type, subport), n.dialect.pack(m)))
+				Expect(n).To(ignore(fmt.Sprintf("a %v on subport %d", m.Type, subport), n.dialect.Pack(m)))
 			}
 		}
 	}),
@@ -99,7 +99,7 @@ var headerSpecs = []spec.Case{
 					m = n.tagged(c, nil).request
 				}
 				m.Type = wrong
-				Expect(n).To(ignore(fmt.Sprintf("a %v on subport %d", wrong, m.Subport), n.dialect.pack(m)))
+				Expect(n).To(ignore(fmt.Sprintf("a %v on subport %d", wrong, m.Subport), n.dialect.Pack(m)))
 			}
 		}
 	}),
@@ -109,7 +109,7 @@ var headerSpecs = []spec.Case{
 		for _, c := range n.carriers() {
 			empty := c.call(nil, nil)
 			if c.sends != spserial.Pair { // it has no ID and no prefix, but the device must get that far unharmed
-				n.heeds("an empty payload for "+c.name, empty, n.dialect.pack(empty.request))
+				n.heeds("an empty payload for "+c.name, empty, n.dialect.Pack(empty.request))
 			} else if n.works(c) {
 				Expect(n.ungarbled(func() *spec.Finding {
 					_, finding := n.put("an empty payload for "+c.name, empty, "")

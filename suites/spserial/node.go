@@ -8,6 +8,7 @@ import (
 
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/devicefile"
+	"github.com/wirecert/wirecert/internal/slips"
 	"github.com/wirecert/wirecert/reference/slip"
 	"github.com/wirecert/wirecert/reference/spserial"
 	"github.com/wirecert/wirecert/suites/internal/slipline"
@@ -26,7 +27,7 @@ type node struct {
 
 	// carrier, dialect and opensWithEnd are the way in which the device answers.
 	carrier carrier
-	dialect dialect
+	dialect slips.SPDialect
 	// opensWithEnd is false if possible: a leading END would hide a poor recovery from the frame before.
 	opensWithEnd bool
 
@@ -68,7 +69,7 @@ func (n *node) End() {
 
 // Notes tells of what a reader of the verdicts would not expect.
 func (n *node) Notes() (notes []string) {
-	if slip := n.dialect.slip(); slip != "" && n.InContact() {
+	if slip := n.dialect.Slip(); slip != "" && n.InContact() {
 		notes = append(notes, "The device answers only in a dialect of its own: "+slip+". The rig went along with that, so that the other cases could run.")
 	}
 	return notes
@@ -77,13 +78,13 @@ func (n *node) Notes() (notes []string) {
 // Ways implements [slipline.Protocol].
 func (n *node) Ways() iter.Seq[slipline.Way] {
 	return func(yield func(slipline.Way) bool) {
-		for i, d := range append([]dialect{{}}, knownSlips...) {
+		for i, d := range append([]slips.SPDialect{{}}, slips.WrongSPDialects...) {
 			for _, c := range n.carriers() {
 				for _, opensWithEnd := range []bool{false, true} {
 					way := slipline.Way{Note: "through " + c.name, Guess: i > 0}
 					way.Adopt = func() { n.dialect, n.carrier, n.opensWithEnd = d, c, opensWithEnd }
 					if i > 0 {
-						way.Note += ", in case " + d.slip()
+						way.Note += ", in case " + d.Slip()
 					}
 					if (i == 0 || !opensWithEnd) && !yield(way) {
 						return
@@ -107,7 +108,7 @@ func (n *node) Marker() ([]byte, *slipline.Expectation) {
 
 // Decoy implements [slipline.Protocol]. A SUB never sends, so no device would.
 func (n *node) Decoy() (data, wire []byte) {
-	data = n.dialect.pack(spserial.Message{Subport: n.unserved()[0], Type: spserial.Sub, Payload: filler(tagSize)})
+	data = n.dialect.Pack(spserial.Message{Subport: n.unserved()[0], Type: spserial.Sub, Payload: filler(tagSize)})
 	return data, n.frame(data)
 }
 
@@ -116,13 +117,13 @@ func (n *node) Restarted() { n.requests = requestLog{} }
 
 // Hear implements [slipline.Protocol].
 func (n *node) Hear(f slipline.Frame, taker *slipline.Expectation) (isMessage bool, note string) {
-	m, ok := n.dialect.unpack(f.Data)
+	m, ok := n.dialect.Unpack(f.Data)
 	if !ok {
 		return false, ""
 	}
-	lengthHolds := n.dialect.length(f.Data) == len(f.Data)-spserial.HeaderSize
+	lengthHolds := n.dialect.Length(f.Data) == len(f.Data)-spserial.HeaderSize
 	wanted := taker != nil && !taker.Forbids()
-	if !wanted && !n.dialect.sumHolds(f.Data) && (f.Data[0] != spserial.Version || !lengthHolds) {
+	if !wanted && !n.dialect.SumHolds(f.Data) && (f.Data[0] != spserial.Version || !lengthHolds) {
 		return false, ""
 	}
 	if is(n.Req, m.Subport) && n.Trigger != nil && n.probe == nil {
@@ -144,7 +145,7 @@ func (n *node) frame(packet []byte) []byte {
 
 func bare(packet []byte) []byte { return append(slip.AppendEscaped(nil, packet), slip.End) }
 
-func (n *node) encode(m spserial.Message) []byte { return n.frame(n.dialect.pack(m)) }
+func (n *node) encode(m spserial.Message) []byte { return n.frame(n.dialect.Pack(m)) }
 
 // behave matches a device in which trial finds nothing wrong.
 func behave(trial func(*node) *spec.Finding) types.GomegaMatcher {

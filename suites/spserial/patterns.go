@@ -60,7 +60,7 @@ var patternSpecs = []spec.Case{
 			append(n.tag(), ".."...), n.tag(), append([]byte{0, 0x80, 0x80, 0x80}, n.tag()...),
 			{0, 0, 0, 1}, {0, 0, 0, 1, 0x80, 0}, {0x80, 0, 1}, {0x80}, {},
 		} {
-			Expect(n).To(ignore("a request with no ID", n.dialect.pack(c.call(nil, payload).request)))
+			Expect(n).To(ignore("a request with no ID", n.dialect.Pack(c.call(nil, payload).request)))
 		}
 	}),
 
@@ -69,11 +69,11 @@ var patternSpecs = []spec.Case{
 		Expect(n).To(answer("a message with the prefix", n.tagged(c, nil)))
 		Expect(n).To(answer("the prefix alone", n.exact(c, nil)))
 		for _, start := range []string{"w", ""} { // the rest of the prefix is still in the device's buffer
-			Expect(n).To(ignore(fmt.Sprintf("the message %q", start), n.dialect.pack(c.call([]byte(start), nil).request)))
+			Expect(n).To(ignore(fmt.Sprintf("the message %q", start), n.dialect.Pack(c.call([]byte(start), nil).request)))
 			Expect(n).To(answer("a message with the prefix", n.tagged(c, nil)))
 		}
 		for _, start := range []string{"wd", "vc", "cw", "WC", "wC", "w\x00", "\x00\x00", ".wc.", "wwc.", "w\xE3"} {
-			Expect(n).To(ignore(fmt.Sprintf("a message that starts with %q", start), n.dialect.pack(c.call([]byte(start), n.tag()).request)))
+			Expect(n).To(ignore(fmt.Sprintf("a message that starts with %q", start), n.dialect.Pack(c.call([]byte(start), n.tag()).request)))
 		}
 	}),
 }

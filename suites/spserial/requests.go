@@ -49,12 +49,12 @@ var requestSpecs = []spec.Case{
 	}),
 
 	spec.It("damaged-reply", "resends the request after a damaged reply", checks(requestResent, hasReq, resends), func(n *node) {
-		if c := n.simple(); n.heeds("a damaged control", c, damaged(n.dialect.pack(c.request))) {
+		if c := n.simple(); n.heeds("a damaged control", c, damaged(n.dialect.Pack(c.request))) {
 			n.NotTested("it takes any damaged frame, which %s reports", checksumVerified.ID)
 		}
 		Expect(n).To(behave(func(n *node) *spec.Finding {
 			r := n.givenRequest()
-			n.Send(n.frame(damaged(n.dialect.pack(n.prefixed(n.overReply(), r.id).request))), "a damaged reply")
+			n.Send(n.frame(damaged(n.dialect.Pack(n.prefixed(n.overReply(), r.id).request))), "a damaged reply")
 			n.Lull()
 			return n.awaitCopies(r, r.copies.Count+1, "a damaged reply")
 		}))

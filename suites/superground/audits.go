@@ -6,6 +6,7 @@ import (
 
 	. "github.com/onsi/gomega"
 
+	"github.com/wirecert/wirecert/internal/slips"
 	"github.com/wirecert/wirecert/reference/superground"
 	"github.com/wirecert/wirecert/suites/internal/slipline"
 	"github.com/wirecert/wirecert/suites/internal/spec"
@@ -86,7 +87,7 @@ func (n *node) audit(f slipline.Frame, m superground.Message, own bool) {
 			Bytes: n.againstMessage(m, f),
 		})
 	}
-	seed := seedOf(m.Body, n.dialect.hash(f.Data))
+	seed := slips.SeedOf(m.Body, n.dialect.hash(f.Data))
 	r.seed, r.seedsDiffer = seed, r.seedsDiffer || r.originated > 0 && seed != r.seed
 	r.originated++
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/wirecert/wirecert/internal/slips"
 	"github.com/wirecert/wirecert/reference/slip"
 	"github.com/wirecert/wirecert/reference/superground"
 	"github.com/wirecert/wirecert/suites/internal/slipline"
@@ -131,7 +132,7 @@ func (n *node) likelyDialects() []dialect {
 		base := dialect{superground.Layout{LittleEndian: little}, n.Address}
 		seeds, addresses := []uint32{n.Layout.HashSeed}, []uint32{n.Address}
 		if m, ok := base.unpack(evidence); ok && base.length(evidence) == len(m.Body) {
-			seeds, addresses = append(seeds, seedOf(m.Body, base.hash(evidence))), append(addresses, m.Source)
+			seeds, addresses = append(seeds, slips.SeedOf(m.Body, base.hash(evidence))), append(addresses, m.Source)
 		}
 		for _, base.LSBFirst = range []bool{false, true} {
 			for _, base.HashSeed = range seeds {
@@ -147,18 +148,6 @@ func (n *node) likelyDialects() []dialect {
 	return all
 }
 
-// commonSeeds are those that a programmer is likely to pick, or to copy from an example.
-func (n *node) commonSeeds() []uint32 {
-	seeds := []uint32{
-		0x9747B28C, 0xDEADBEEF, 0xCAFEBABE, 0xFFFFFFFF, 0x12345678, 0xBC9F1D34, 0x5BD1E995, 0xB0F57EE3,
-		1234, 12345, 123456, 1337, 2018, 3099, n.Address,
-	}
-	for small := range uint32(256) {
-		seeds = append(seeds, small)
-	}
-	return seeds
-}
-
 // drawEvidence returns a datagram of the device's own making, if it can get one. A broadcast
 // discovery needs no address, and its flags read the same in either order, so only the seed has to
 // be guessed. Failing that, anything that the device has said unasked gives its seed away.
@@ -168,7 +157,7 @@ func (n *node) drawEvidence() []byte {
 		return len(datagram) >= superground.HeaderSize && (binary.BigEndian.Uint32(datagram) == asker || binary.LittleEndian.Uint32(datagram) == asker)
 	})
 	n.Expect(answer)
-	for _, seeds := range [][]uint32{{n.Layout.HashSeed}, n.commonSeeds()} {
+	for _, seeds := range [][]uint32{{n.Layout.HashSeed}, append(slips.CommonSeeds(), n.Address)} {
 		for _, seed := range seeds {
 			for _, little := range []bool{false, true} {
 				d := dialect{Layout: superground.Layout{LittleEndian: little, HashSeed: seed}}

@@ -7,6 +7,7 @@ import (
 	. "github.com/onsi/gomega"
 
 	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/internal/slips"
 	"github.com/wirecert/wirecert/reference/wbtv"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
@@ -22,7 +23,7 @@ var checksumSpecs = []spec.Case{
 
 	spec.It("swapped-bytes", "drops a frame whose checksum bytes are swapped", checks(checksumVerified), func(n *node) {
 		m := n.simple()
-		sum := n.dialect.sum(m)
+		sum := n.dialect.Sum(m)
 		if sum[0] == sum[1] {
 			n.NotTested("the probe's two checksum bytes are equal: choose another probe")
 		}
@@ -31,18 +32,18 @@ var checksumSpecs = []spec.Case{
 
 	spec.It("other-checksums", "drops a frame that is summed in any of the usual wrong ways", checks(checksumVerified), func(n *node) {
 		blank := func(b byte) dialect {
-			return dialect{fmt.Sprintf("the checksum is %02x %02x", b, b), func(wbtv.Message) [2]byte { return [2]byte{b, b} }}
+			return dialect{Slip: fmt.Sprintf("the checksum is %02x %02x", b, b), Sum: func(wbtv.Message) [2]byte { return [2]byte{b, b} }}
 		}
 		for _, d := range append(knownSlips(n.Order), blank(0), blank(0xff)) {
-			hint := "it answers when " + d.slip
-			if d.slip == n.dialect.slip {
-				hint = "it answers only when " + d.slip
+			hint := "it answers when " + d.Slip
+			if d.Slip == n.dialect.Slip {
+				hint = "it answers only when " + d.Slip
 			}
-			if m := n.simple(); d.sum(m) != m.Checksum().Bytes(n.Order) {
-				Expect(n).To(pass(exchange{what: "a frame with a wrong checksum", wire: withSum(m, d.sum(m)), hint: hint}))
+			if m := n.simple(); d.Sum(m) != m.Checksum().Bytes(n.Order) {
+				Expect(n).To(pass(exchange{what: "a frame with a wrong checksum", wire: withSum(m, d.Sum(m)), hint: hint}))
 			}
 		}
-		Expect(n.dialect.slip).To(BeEmpty(), "it does not take the right checksum")
+		Expect(n.dialect.Slip).To(BeEmpty(), "it does not take the right checksum")
 	}),
 
 	spec.It("flipped-bits", "drops a frame in which one bit has flipped", checks(damageDetected), func(n *node) {
@@ -81,11 +82,11 @@ var checksumSpecs = []spec.Case{
 	}),
 
 	spec.It("tildes-taken", "takes a checksum over every tilde, and no other", checks(tildesSummed, segments, testApplication), func(n *node) {
-		m, slip := n.twoSegments(), innerTildesUnsummed(n.Order)
-		if single := n.simple(); n.run(exchange{what: "a control with a wrong checksum", wire: withSum(single, n.dialect.sum(echoOf(single)))}) != nil {
+		m, slip := n.twoSegments(), slips.InnerTildesUnsummed(n.Order)
+		if single := n.simple(); n.run(exchange{what: "a control with a wrong checksum", wire: withSum(single, n.dialect.Sum(echoOf(single)))}) != nil {
 			n.NotTested("it takes a wrong checksum on one segment too (see %s)", checksumVerified.ID)
 		}
-		Expect(n).To(pass(exchange{what: "two segments", wire: withSum(m, slip.sum(m)), hint: "it answers when " + slip.slip}))
+		Expect(n).To(pass(exchange{what: "two segments", wire: withSum(m, slip.Sum(m)), hint: "it answers when " + slip.Slip}))
 		if m = n.twoSegments(); !n.reactsTo(m, n.dialect) {
 			n.NotTested("it does not answer two segments under either checksum, as in %s (see %s)", trace.Quote(n.encode(m)), segmentsKept.ID)
 		}
@@ -95,7 +96,7 @@ var checksumSpecs = []spec.Case{
 func (n *node) expectEachWrongBitNoticed(position int, hint string) {
 	for bit := range 8 {
 		m := n.simple()
-		sum := n.dialect.sum(m)
+		sum := n.dialect.Sum(m)
 		sum[position] ^= 1 << bit
 		if bit > 0 { // it has noticed one, so it does look at this byte
 			hint = ""
@@ -112,7 +113,7 @@ func (n *node) expectDamageNoticed(what string, undo func(summed []byte)) (tried
 	original := body(m)
 	undo(original)
 	sum := wbtv.Checksum{}.Add(original...).Bytes(n.Order)
-	if sum == m.Checksum().Bytes(n.Order) || sum == n.dialect.sum(m) {
+	if sum == m.Checksum().Bytes(n.Order) || sum == n.dialect.Sum(m) {
 		return false
 	}
 	Expect(n).To(ignore("a frame with "+what, withSum(m, sum)))

@@ -128,7 +128,7 @@ func (n *node) readTime() timed {
 func (n *node) offer(stamp wbtv.Stamp, channel string, reshape func([]byte) []byte) (offered timed) {
 	data := func(s wbtv.Stamp) string { return string(reshape(wbtv.AppendStamp(nil, s))) }
 	// The last bits of the fraction are free to steer the checksum clear of awkward bytes.
-	for try := 0; try < 16 && slices.ContainsFunc(new(n.dialect.sum(message(channel, data(stamp))))[:], isAwkward); try++ {
+	for try := 0; try < 16 && slices.ContainsFunc(new(n.dialect.Sum(message(channel, data(stamp))))[:], isAwkward); try++ {
 		stamp.Fraction++
 	}
 	wire, doubts := n.encode(message(channel, data(stamp))), 0

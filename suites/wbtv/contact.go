@@ -54,8 +54,8 @@ func (n *node) Begin(t *spec.Trial, troubled bool) {
 
 // Notes tells of what a reader of the verdicts would not expect.
 func (n *node) Notes() (notes []string) {
-	if n.dialect.slip != "" && n.contact.made {
-		notes = append(notes, "The device answers only when "+n.dialect.slip+". The rig went along with that, so that the other cases could run.")
+	if n.dialect.Slip != "" && n.contact.made {
+		notes = append(notes, "The device answers only when "+n.dialect.Slip+". The rig went along with that, so that the other cases could run.")
 	}
 	if n.Time == wbtv.NoTime && n.clock.sent > 0 {
 		notes = append(notes, `The device sends TIME, which was not judged because it declares time = "none".`)
@@ -164,7 +164,7 @@ func (n *node) findDialect() bool {
 	for _, n.dialect = range knownSlips(n.Order) {
 		for range n.callsEach() {
 			n.closeRequests()
-			call := n.ask(n.simple(), "in case "+n.dialect.slip)
+			call := n.ask(n.simple(), "in case "+n.dialect.Slip)
 			if n.awaitBriefly(call.answered) && !n.answersIn(declared) {
 				return true
 			} else if call.answered() { // it was only slow to boot

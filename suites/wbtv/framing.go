@@ -10,6 +10,7 @@ import (
 	. "github.com/onsi/gomega"
 
 	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/internal/slips"
 	"github.com/wirecert/wirecert/reference/wbtv"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
@@ -47,7 +48,7 @@ var framingSpecs = []spec.Case{
 
 	spec.It("needless-escapes", "takes a frame in which every byte is escaped", checks(anyByteEscaped), func(n *node) {
 		m := n.simple()
-		Expect(n).To(answerAs("a frame with every byte escaped", m, frameWith(m, n.dialect.sum(m), escapeEverything)))
+		Expect(n).To(answerAs("a frame with every byte escaped", m, frameWith(m, n.dialect.Sum(m), escapeEverything)))
 	}),
 
 	spec.It("every-byte-escaped", "takes each of the 256 values after a backslash", checks(anyByteEscaped, testApplication), func(n *node) {
@@ -82,7 +83,7 @@ var framingSpecs = []spec.Case{
 			m := n.plain(func(tag string) wbtv.Message {
 				return echo(strings.Split(strings.Replace(strings.Join(shape, ","), "#", tag, 1), ",")...)
 			})
-			Expect(n).To(answerAs(fmt.Sprintf("%d segments", len(shape)), m, withSum(m, dialect.sum(m))))
+			Expect(n).To(answerAs(fmt.Sprintf("%d segments", len(shape)), m, withSum(m, dialect.Sum(m))))
 		}
 	}),
 
@@ -159,7 +160,7 @@ func (n *node) controlRuns() (runs []string) {
 // segmentedAnswer finds the checksum with which the device answers several segments at all, so
 // that keeping them apart and summing their tildes are judged separately.
 func (n *node) segmentedAnswer() (dialect, bool) {
-	for _, d := range []dialect{n.dialect, innerTildesUnsummed(n.Order)} {
+	for _, d := range []dialect{n.dialect, slips.InnerTildesUnsummed(n.Order)} {
 		if n.reactsTo(n.twoSegments(), d) {
 			return d, true
 		}
@@ -174,6 +175,6 @@ func (n *node) twoSegments() wbtv.Message {
 // reactsTo reports whether any answer comes, right or wrong.
 func (n *node) reactsTo(m wbtv.Message, d dialect) bool {
 	before := n.ledger.unaskedCount
-	finding := n.run(exchange{what: "a control", wire: withSum(m, d.sum(m)), want: []wbtv.Message{m}})
+	finding := n.run(exchange{what: "a control", wire: withSum(m, d.Sum(m)), want: []wbtv.Message{m}})
 	return finding == nil || n.ledger.unaskedCount > before
 }

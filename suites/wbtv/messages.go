@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/wirecert/wirecert/internal/slips"
 	"github.com/wirecert/wirecert/reference/wbtv"
 )
 
@@ -43,42 +44,13 @@ func sameMessage(a, b wbtv.Message) bool {
 }
 
 // A dialect is a way of working out the two bytes before the newline.
-type dialect struct {
-	// slip says how it differs from the declared checksum.
-	slip string
-	sum  func(wbtv.Message) [2]byte
-}
-
-func declaredDialect(order wbtv.ChecksumOrder) dialect {
-	return dialect{sum: func(m wbtv.Message) [2]byte { return m.Checksum().Bytes(order) }}
-}
-
-func innerTildesUnsummed(order wbtv.ChecksumOrder) dialect {
-	return dialect{"the tildes between segments are left out of the checksum", func(m wbtv.Message) [2]byte {
-		return message(string(m.Channel), string(bytes.Join(m.Segments, nil))).Checksum().Bytes(order)
-	}}
-}
+type dialect = slips.WBTVSum
 
 // knownSlips are the wrong checksums that would keep a device from answering at all.
 func knownSlips(order wbtv.ChecksumOrder) []dialect {
 	other := map[wbtv.ChecksumOrder]string{wbtv.FastFirst: "slow-first", wbtv.SlowFirst: "fast-first"}[order]
-	return []dialect{
-		{`the checksum bytes are swapped (checksum_order = "` + other + `" tests that reading)`, declaredDialect(1 - order).sum},
-		{"the tilde is left out of the checksum", func(m wbtv.Message) [2]byte {
-			return wbtv.Checksum{}.Add(m.Channel...).Add(bytes.Join(m.Segments, nil)...).Bytes(order)
-		}},
-		{`the "!" is counted in the checksum`, func(m wbtv.Message) [2]byte {
-			return wbtv.Checksum{}.Add(wbtv.Start).Add(body(m)...).Bytes(order)
-		}},
-		{"the checksum is taken modulo 255", func(m wbtv.Message) [2]byte {
-			var slow, fast int
-			for _, b := range body(m) {
-				slow = (slow + int(b)) % 255
-				fast = (fast + slow) % 255
-			}
-			return wbtv.Checksum{Fast: byte(fast), Slow: byte(slow)}.Bytes(order)
-		}},
-	}
+	swapped := dialect{Slip: `the checksum bytes are swapped (checksum_order = "` + other + `" tests that reading)`, Sum: slips.RightWBTVSum(1 - order).Sum}
+	return append([]dialect{swapped}, slips.WrongWBTVSums(order)...)
 }
 
 // frameWith encodes m with any checksum, and with the escaping that escape does.
@@ -100,7 +72,7 @@ func escapeEverything(dst, data []byte) []byte {
 }
 
 // encode is m as the device takes it.
-func (n *node) encode(m wbtv.Message) []byte { return withSum(m, n.dialect.sum(m)) }
+func (n *node) encode(m wbtv.Message) []byte { return withSum(m, n.dialect.Sum(m)) }
 
 // tag returns letters and digits that no recent message has had.
 func (n *node) tag(size int) string { return string(n.writeTag(make([]byte, size))) }
@@ -132,7 +104,7 @@ func (n *node) plain(build func(tag string) wbtv.Message) wbtv.Message {
 		n.writeTag(slot)
 		copy(answer.Channel[len(wbtv.BackChannel):], bytes.TrimPrefix(m.Channel, []byte(wbtv.EchoChannel)))
 		isDull := func(m wbtv.Message) bool {
-			sum := n.dialect.sum(m)
+			sum := n.dialect.Sum(m)
 			isOdd := func(b byte) bool { return b < ' ' || b > '~' && try < printableTries || isAwkward(b) }
 			return sum[0] != sum[1] && !isOdd(sum[0]) && !isOdd(sum[1])
 		}

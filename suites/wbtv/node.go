@@ -8,6 +8,7 @@ import (
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/devicefile"
 	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/internal/slips"
 	"github.com/wirecert/wirecert/reference/wbtv"
 	"github.com/wirecert/wirecert/suites/internal/serialline"
 )
@@ -41,7 +42,7 @@ type node struct {
 }
 
 func newNode(settings Settings, bench *harness.Bench, device devicefile.Device) *node {
-	n := &node{Settings: settings, Line: serialline.Line{Bench: bench, Device: device}, bench: bench, device: device, dialect: declaredDialect(settings.Order)}
+	n := &node{Settings: settings, Line: serialline.Line{Bench: bench, Device: device}, bench: bench, device: device, dialect: slips.RightWBTVSum(settings.Order)}
 	n.scanner = scanner{byteTime: bench.ByteTime(1), finished: n.take}
 	n.record.joining = bench.JoinedLate
 	return n

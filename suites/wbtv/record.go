@@ -7,14 +7,10 @@ import (
 
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/trace"
+	"github.com/wirecert/wirecert/internal/slips"
 	"github.com/wirecert/wirecert/reference/wbtv"
 	"github.com/wirecert/wirecert/suites/internal/spec"
 )
-
-// reservedChannels are the short names that WBTV has given a meaning.
-var reservedChannels = []string{
-	"TIME", "NAME", "MYNAME", "STATUS", "INFO", "SCAN", "SERV", "STAGE", "RAND", "TZOS", "TZRQ", "LCTZ", "NOTE", "EVENT",
-}
 
 // record is what the audits know of everything that the device has sent.
 type record struct {
@@ -68,7 +64,7 @@ func (n *node) audit(h heard, answers *request) string {
 		h.blemishes(&r.shortStamp, spec.Finding{
 			Expected: "at least 14 bytes in a TIME", Observed: fmt.Sprintf("%d, in %s", len(h.message.Segments[0]), trace.Quote(h.wire)),
 		})
-	case len(channel) <= 6 && !slices.Contains(reservedChannels, channel) && h.usable:
+	case len(channel) <= 6 && !slices.Contains(slips.ReservedWBTVChannels, channel) && h.usable:
 		h.blemishes(&r.shortName, spec.Finding{Expected: "channel names of 7 bytes or more", Observed: trace.Quote(h.message.Channel)})
 	}
 	if h.valid {
@@ -113,9 +109,9 @@ func (n *node) validWithoutLastByte(p *piece) bool {
 }
 
 func (n *node) knownSlip(h heard) string {
-	for _, d := range append([]dialect{innerTildesUnsummed(n.Order)}, knownSlips(n.Order)...) {
-		if d.sum(h.message) == h.sum {
-			return d.slip
+	for _, d := range append([]dialect{slips.InnerTildesUnsummed(n.Order)}, knownSlips(n.Order)...) {
+		if d.Sum(h.message) == h.sum {
+			return d.Slip
 		}
 	}
 	return ""
@@ -123,7 +119,7 @@ func (n *node) knownSlip(h heard) string {
 
 func (n *node) auditChecksum(h heard) {
 	kind, slip := &n.record.wrongSum, n.knownSlip(h)
-	if slip == innerTildesUnsummed(n.Order).slip && !n.SingleSegment {
+	if slip == slips.InnerTildesUnsummed(n.Order).Slip && !n.SingleSegment {
 		kind = &n.record.tildesUnsummed
 	}
 	finding := spec.Finding{

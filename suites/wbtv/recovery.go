@@ -61,7 +61,7 @@ var recoverySpecs = []spec.Case{
 	spec.It("oversize-head", "does not act on as much of a long message as fits", checks(oversizeDropped, testApplication), func(n *node) {
 		for _, size := range []int{n.MaxMessage - 1, n.MaxMessage, n.MaxMessage + 1, n.MaxMessage + 2, n.beyondLimit(128), n.beyondLimit(256)} {
 			head := n.echoOfSize(size)
-			sum := n.dialect.sum(head)
+			sum := n.dialect.Sum(head)
 			m := echo(string(head.Segments[0]) + string(sum[:]))
 			what := fmt.Sprintf("a message whose first %d bytes would pass for a whole one", size)
 			Expect(n).To(pass(exchange{what: what, wire: n.encode(m), allow: []wbtv.Message{m}}))
@@ -84,14 +84,14 @@ var recoverySpecs = []spec.Case{
 		for _, all := range []string{string(m.Channel), string(m.Channel) + string(m.Segments[0])} {
 			bare := wbtv.Message{Channel: []byte(all)}
 			Expect(n).To(ignore("a frame with no tilde", withSum(bare, wbtv.Checksum{}.Add(bare.Channel...).Bytes(n.Order))))
-			Expect(n).To(ignore("a frame with no tilde, summed as if it had one", withSum(bare, n.dialect.sum(message(all, "")))))
+			Expect(n).To(ignore("a frame with no tilde, summed as if it had one", withSum(bare, n.dialect.Sum(message(all, "")))))
 		}
-		Expect(n).To(ignore("a frame whose only tilde is escaped", withSum(wbtv.Message{Channel: body(m)}, n.dialect.sum(m))))
+		Expect(n).To(ignore("a frame whose only tilde is escaped", withSum(wbtv.Message{Channel: body(m)}, n.dialect.Sum(m))))
 	}),
 
 	spec.It("too-short", "drops a frame with no room for a checksum", checks(runtDropped), func(n *node) {
 		name := n.simple().Channel
-		sum := n.dialect.sum(message(string(name), ""))
+		sum := n.dialect.Sum(message(string(name), ""))
 		opening := "!" + string(wbtv.AppendEscaped(nil, name)) + "~"
 		runts := []string{"!", "!~", "!~x", "!x", "!\x00\x00", opening}
 		for _, half := range sum {

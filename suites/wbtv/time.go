@@ -90,7 +90,7 @@ var timeSpecs = []spec.Case{
 		for position := range 2 {
 			before := n.readTime()
 			m := message(wbtv.TimeChannel, string(wbtv.AppendStamp(nil, n.madeUpTime().WithMaxError(n.clock.lastTaken/4))))
-			sum := n.dialect.sum(m)
+			sum := n.dialect.Sum(m)
 			sum[position]++
 			Expect(n).To(ignore("a TIME with a wrong checksum", withSum(m, sum)))
 			Expect(badOffer{before, n.readTime()}).To(beRefused(fmt.Sprintf("a TIME with checksum byte %d wrong", position+1)))
