@@ -58,6 +58,7 @@ func (f *File) device(requirementIDs []string, readLink func(*Device, *Table)) D
 		Boot:  timing.Duration("boot", 2*time.Second, 10*time.Minute),
 		Reply: timing.Duration("reply", 200*time.Millisecond, time.Minute),
 	}
+	d.Name = f.withoutSecrets(d.Name).(string)
 	const longestName = 200
 	if strings.TrimSpace(d.Name) == "" || len(d.Name) > longestName {
 		f.Problem("name", "write a name of 1 to %d bytes", longestName)
@@ -151,7 +152,7 @@ func (d *Device) readKnownFailures(t *Table, requirementIDs []string) {
 	for _, key := range t.keys()[:min(len(t.values), 10*problemLimit)] {
 		remark := t.String(key, "")
 		if id := strings.ToUpper(key); slices.Contains(requirementIDs, id) {
-			d.KnownFailures[id] = remark
+			d.KnownFailures[id] = t.file.withoutSecrets(remark).(string)
 		} else {
 			t.Problem(key, "not one of the requirements that `wirecert list` shows%s", Suggest(key, requirementIDs))
 		}

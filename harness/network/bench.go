@@ -180,7 +180,7 @@ func (b *bench) died() error {
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
 	if b.device != nil && b.death == nil {
-		if b.death = b.device.Died(); b.death != nil && !b.DeviceCalls { // one that calls may end whenever its session does
+		if b.death = b.device.Died(); b.death != nil {
 			b.death = program.Blame(b.ctx, b.death)
 		}
 	}

@@ -28,6 +28,7 @@ type client struct {
 	// busy stops it from sending signs of life, and owed means that one has not been answered.
 	busy, owed bool
 	signs      int
+	signedAt   time.Duration
 	// raw leaves what comes on the data socket unread.
 	raw bool
 	// pushes are those of this probe, and stray is the first of anyone else's.
@@ -122,7 +123,7 @@ func (c *client) sendLogin(what, login, password string) {
 func (c *client) takeToken() *client {
 	c.token = psrt.Token(c.control.take(tokenSize, c.p.patience+slowStep, "a token of 32 bytes in answer to the login"))
 	c.p.keep(c.token[:])
-	c.busy = false
+	c.busy, c.signedAt = false, c.p.now()
 	return c
 }
 
@@ -168,7 +169,7 @@ func (c *client) attached(s *socket) *client {
 	} else if status != ok {
 		c.p.lapse(expected, statusName(status))
 	}
-	c.data = s
+	c.data, s.session = s, c.control
 	return c
 }
 
@@ -194,11 +195,11 @@ func (c *client) stayAlive() {
 	if c.owed && len(c.control.buffer) > 0 {
 		c.control.buffer, c.owed = c.control.buffer[1:], false
 	}
-	if c.busy || c.owed || c.control.closed || c.p.now()-c.control.sentAt.Earliest < c.p.Timeout/5 {
+	if c.busy || c.owed || c.control.closed || c.p.now()-c.signedAt < c.p.Timeout/5 {
 		return
 	}
 	if frames := c.signsOfLife(); len(frames) > 0 {
-		c.signs++
+		c.signs, c.signedAt = c.signs+1, c.p.now()
 		c.control.private, c.owed = false, true
 		c.control.send("a sign of life", frames[c.signs%len(frames)])
 	}
@@ -206,6 +207,7 @@ func (c *client) stayAlive() {
 
 // settle makes the control socket ready for a request, and keeps signs of life off it.
 func (c *client) settle() {
+	c.stayAlive()
 	c.busy = true
 	if !c.p.await(c.p.patience, func() bool { return !c.owed || c.control.closed }) {
 		c.p.lapse("an answer to a sign of life", fmt.Sprintf("nothing on %s in %v", c.control.name, c.p.patience))

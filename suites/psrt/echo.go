@@ -14,6 +14,7 @@ import (
 const (
 	echoPrefix, backPrefix = "wc/echo/", "wc/back/"
 	echoFilter             = echoPrefix + "#"
+	echoLimit              = 200 // that have not been asked for
 	// joinTime is how long an answer waits for others to share its segment.
 	joinTime = 15 * time.Millisecond
 )
@@ -64,8 +65,10 @@ func (v *visit) handle(f frame, wire []byte) (answer byte) {
 		if f.priority != psrt.Priority {
 			v.noteFlaw("priority 0x7F in every publish", wire)
 		}
-		if m := f.message(); strings.HasPrefix(m.topic, backPrefix) && len(v.echoes) < min(pushLimit, 8+(1<<20)/(len(wire)+1)) {
+		if m := f.message(); strings.HasPrefix(m.topic, backPrefix) && len(v.echoes) < min(echoLimit, 8+(1<<20)/len(wire)) {
 			v.echoes = append(v.echoes, m)
+		} else if strings.HasPrefix(m.topic, backPrefix) {
+			v.p.breaks("a publish for each push", "a flood of them")
 		}
 	}
 	return ok
@@ -81,16 +84,26 @@ func (v *visit) over() bool { return v.saidBye || v.control.closed || v.data != 
 
 // expectStaying is for a session that has ended too soon.
 func (v *visit) expectStaying(expected string) {
-	v.p.await(v.p.device.Reply, func() bool { return v.p.network.Died() != nil }) // its last words may explain it
 	if v.data != nil && v.data.closed {
 		v.p.closedOn(v.data, expected)
 	}
 	v.p.closedOn(v.control, expected)
 }
 
+// checkForCrash waits for the last words of a client that has closed a socket. Its program may exit
+// when it gives up a session, but a signal is a death.
+func (p *probe) checkForCrash() {
+	if !p.network.Private || !p.await(p.device.Reply, func() bool { return p.network.Died() != nil }) {
+		return
+	}
+	if cause := p.network.Died().Error(); strings.HasPrefix(cause, "the program ended with signal") {
+		p.end(died, "%s", p.scrub(cause))
+	}
+}
+
 func (v *visit) expectNoPartialFrame() {
 	arrivals := v.control.arrivals
-	flowing := !v.control.closed && len(arrivals) > 0 && v.p.now()-arrivals[len(arrivals)-1].Latest < v.p.bench.Grace/2
+	flowing := v.control.clogged || !v.control.closed && len(arrivals) > 0 && v.p.now()-arrivals[len(arrivals)-1].Latest < v.p.bench.Grace/2
 	if rest := v.control.buffer; len(rest) > 0 && !flowing {
 		v.p.owner = clientWellFormed.ID
 		v.p.lapse("as many bytes as a frame's LEN says", "a frame that stops short: "+v.p.quote(rest))

@@ -67,10 +67,10 @@ var framingSpecs = []*script{
 
 		publisher.settle()
 		both := slices.Concat(sent[3].wire(), sent[4].wire())
-		publisher.control.sendInPieces("a frame and the start of the next", both, false, len(both)/2+4)
-		if got := publisher.control.take(2, p.patience+p.device.Reply, "two OKs"); got[0] != ok || got[1] != ok {
-			p.differs("the answers", []byte{ok, ok}, got, "")
-		}
+		publisher.expect(ok, "a frame and the start of the next", both[:len(both)/2+4])
+		p.pause(longestSplit)
+		p.letServerRun(p.Timeout / 8)
+		publisher.expect(ok, "the rest of that frame", both[len(both)/2+4:])
 		c.expectPushes(publisher, sent...)
 	}),
 

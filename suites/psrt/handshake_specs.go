@@ -77,9 +77,13 @@ var handshakeSpecs = []*script{
 var partingSpecs = []*script{
 	it("data-socket-again", "takes a new data socket once the old one is closed", checks(oneDataSocket).waiting(), func(p *probe) {
 		m := p.message("a")
-		c := p.admitted().attach(2).listenTo(m.topic)
-		c.replaceDataSocket(2, 1)
-		c.replaceDataSocket(1, longTimeout)
+		c := p.admitted().attach(1).listenTo(m.topic)
+		c.data.abort()
+		c.replaceDataSocket(time.Second, 2)
+		// A server may only notice when its second ping fails. Closing between pings leaves that clear of the limit.
+		p.pause(time.Second / 2)
+		c.data.close()
+		p.hinting("it took one after a reset, but this was an orderly close", func() { c.replaceDataSocket(2*time.Second, longTimeout) })
 		publisher := p.connected()
 		publisher.publish(m)
 		p.hinting("subscriptions belong to the session, not to its data socket", func() { c.expectPushes(publisher, m) })
@@ -197,23 +201,25 @@ func (c *client) expectTokenDead() {
 	c.expectTokenRefused(what, c.token)
 }
 
-// replaceDataSocket closes one that has a timeout of so many seconds, and opens the next.
-func (c *client) replaceDataSocket(seconds, next uint8) {
-	p, timeout := c.p, time.Duration(seconds)*time.Second
-	// A server may only notice when its second ping fails. Closing between pings leaves that clear of the limit.
-	p.pause(timeout/4 - (p.now() - c.data.sentAt.Latest))
-	c.data.close()
-	start := p.stopwatch()
+// replaceDataSocket opens one with a timeout of so many seconds, in place of one that has just been closed.
+func (c *client) replaceDataSocket(limit time.Duration, next uint8) {
+	p, start := c.p, c.p.stopwatch()
+	overdue := false
 	for c.data = nil; c.data == nil; {
-		late := p.now()-start.at-p.heldUp(start) > timeout+p.device.Reply
+		waited := p.now() - start.at
+		late := waited-p.heldUp(start) > limit+p.device.Reply
 		if s := c.offerToken(c.name+" new data", c.token, next); s.admitted() {
 			c.attached(s)
 		} else if s.close(); c.control.closed {
 			p.closedOn(c.control, "the session to outlive its data socket")
 		} else if late {
-			p.lapse(fmt.Sprintf("a new data socket within the %v timeout of the closed one", timeout), "that the token was still refused")
+			p.lapse(fmt.Sprintf("a new data socket within %v of closing the old one", limit), "that the token was still refused")
 		} else {
+			overdue = waited > limit+p.device.Reply
 			p.pause(100 * time.Millisecond)
 		}
+	}
+	if overdue {
+		p.end(disturbed, "it took the new data socket late")
 	}
 }

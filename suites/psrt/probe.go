@@ -156,12 +156,21 @@ func (p *probe) buildingOn(r verdict.Requirement, step func()) {
 // closedOn is the lapse of a socket that should have stayed open. After a long stall a device is
 // right to close it.
 func (p *probe) closedOn(s *socket, expected string) {
+	if p.device.Role == Client {
+		p.checkForCrash()
+	}
 	e, timeout := lapsed, p.Timeout
 	if s.timeout > 0 {
 		timeout = min(timeout, s.timeout)
 	}
 	recent := slices.IndexFunc(p.history, func(w stopwatch) bool { return p.now()-w.at < 2*timeout })
-	if recent < 0 || p.heldUp(p.history[max(0, recent-1)]) > timeout/3 {
+	stalls, enough := p.heldUp(p.history[max(0, recent-1)]), timeout/3
+	if p.device.Role == Server { // its answers show how long it can have gone without a frame
+		if enough = timeout / 10; p.now()-s.session.answered[0] < timeout*9/10 {
+			stalls = 0
+		}
+	}
+	if stalls > enough {
 		e = disturbed
 	}
 	p.conclude(e, spec.Finding{Expected: expected, Observed: "that it closed " + s.name + p.lastWords()})

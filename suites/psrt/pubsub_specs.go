@@ -40,7 +40,7 @@ var pubsubSpecs = []*script{
 		gone.leave()
 		p.await(p.device.Reply, func() bool { return gone.data.closed })
 		p.linger()
-		subscriber, other, publisher := p.subscriber(m.topic), p.subscriber(p.topic("b")), p.subscriber()
+		other, subscriber, publisher := p.subscriber(p.topic("b")), p.subscriber(m.topic), p.subscriber()
 		publisher.publish(m)
 		subscriber.expectPushes(publisher, m)
 		other.expectPushes(publisher)

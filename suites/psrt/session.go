@@ -144,6 +144,9 @@ func (s *session) settle(ctx context.Context, name string, body func(*probe)) (o
 			return o
 		}
 		if lapse != nil && (clean == 2 || try >= tries && o.ending != lapsed) {
+			if clean == 0 {
+				return outcome{ending: unsure, text: "the host or the server kept stalling, so this could not be confirmed: " + lapse.account()}
+			}
 			return outcome{ending: unsure, text: "once, " + lapse.account() + ". It did not happen again"}
 		} else if try >= tries && o.ending == disturbed {
 			return o

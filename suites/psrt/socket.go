@@ -65,10 +65,16 @@ type socket struct {
 	closed   bool
 	closedAt harness.Span
 	sentAt   harness.Span
+	// askedAt is when the rig began what is still unanswered, or 0. answered has that time for the last two answers.
+	askedAt  time.Duration
+	answered [2]time.Duration
+	// session is the control socket on whose life this one depends.
+	session *socket
 }
 
 func (p *probe) adopt(name string, conn net.Conn) *socket {
 	s := &socket{p: p, name: name, raw: conn, conn: conn, chunks: make(chan chunk, backlog), sentAt: harness.Exactly(p.now())}
+	s.session, s.answered = s, [2]time.Duration{p.now(), p.now()}
 	s.ctx, s.cancel = context.WithCancel(p.ctx)
 	context.AfterFunc(s.ctx, func() { _ = conn.Close() })
 	p.sockets = append(p.sockets, s)
@@ -168,6 +174,9 @@ func (s *socket) drain() {
 		if len(c.data) > 0 {
 			s.record(trace.FromDevice, c.span.Latest, c.data, "", s.private)
 			s.buffer = append(s.buffer, c.data...)
+			if s.askedAt != 0 {
+				s.answered, s.askedAt = [2]time.Duration{s.answered[1], s.askedAt}, 0
+			}
 			if len(s.arrivals) == arrivalLimit {
 				s.arrivals = slices.Delete(s.arrivals, 0, 1)
 			}
@@ -189,79 +198,6 @@ func (s *socket) record(direction trace.Direction, at time.Duration, data []byte
 		note += ": " + what
 	}
 	s.p.add(event{stream: stream{s, direction}, at: at, data: data, note: note, private: private})
-}
-
-// sendHandshake sends a part of the handshake, a byte at a time if that is the point of the case.
-func (s *socket) sendHandshake(what string, data []byte, private bool) {
-	s.sendInPieces(what, data, private, s.p.cuts(data)...)
-}
-
-func (p *probe) cuts(data []byte) []int {
-	const most = 40
-	if !p.dribbles {
-		return nil
-	}
-	return everyOffset(data[:min(len(data), most)])
-}
-
-// send does not say whether the device has closed the socket: the next read does.
-func (s *socket) send(what string, data []byte) { s.write(what, data, false) }
-
-// sendPrivately is for bytes with a password or token among them.
-func (s *socket) sendPrivately(what string, data []byte) { s.write(what, data, true) }
-
-func (s *socket) write(what string, data []byte, private bool) (taken bool) {
-	began := s.p.now()
-	s.record(trace.ToDevice, began, data, what, private && len(data) > 0)
-	write := func() error { _, err := s.conn.Write(data); return err }
-	limit, finished, err := s.p.patience+transferTime(len(data)), true, error(nil)
-	if len(data) <= smallWrite {
-		_ = s.conn.SetWriteDeadline(time.Now().Add(slowStep)) // the write reports a closed socket
-		err = write()
-		finished = !errors.Is(err, os.ErrDeadlineExceeded)
-		s.clogged = !finished
-	} else {
-		_ = s.conn.SetWriteDeadline(time.Time{})
-		s.clogged = true
-		finished, err = s.p.during(limit, write)
-		s.clogged = !finished || err != nil
-	}
-	if s.sentAt = (harness.Span{Earliest: began, Latest: s.p.now()}); !finished {
-		s.record(trace.Remark, s.p.now(), nil, "the device has stopped reading", false)
-	}
-	return finished && err == nil
-}
-
-// sendInPieces cuts data at each of the offsets. Private data takes one line of the trace, or the lines would tell its length.
-func (s *socket) sendInPieces(what string, data []byte, private bool, cuts ...int) {
-	from := 0
-	for _, cut := range cuts {
-		if s.write(what+", a piece", data[from:cut], private); private {
-			s.p.transcript = s.p.transcript[:len(s.p.transcript)-1]
-		}
-		s.p.pause(min(max(splitTime/time.Duration(len(cuts)), shortestSplit), longestSplit))
-		s.p.letServerRun(s.p.Timeout / 3 / time.Duration(len(cuts)))
-		from = cut
-	}
-	s.write(what, data[from:], private)
-}
-
-// letServerRun waits until a server on a busy host has had its turn, or it would read two pieces as one.
-func (p *probe) letServerRun(limit time.Duration) {
-	if p.roundTrip > longestSplit {
-		return
-	}
-	defer p.need(p.now())
-	for answered, until := p.witness.ask(p.wake), p.now()+limit; !answered() && p.now() < until; p.pump() {
-		p.doze(until - p.now())
-	}
-}
-
-func everyOffset(data []byte) (offsets []int) {
-	for i := 1; i < len(data); i++ {
-		offsets = append(offsets, i)
-	}
-	return offsets
 }
 
 // show quotes what the device sent, unless it may be a secret.
@@ -322,6 +258,15 @@ func (s *socket) close() {
 	s.record(trace.Remark, s.p.now(), nil, "closed by the rig", false)
 	s.release()
 	s.p.sockets = slices.DeleteFunc(s.p.sockets, func(other *socket) bool { return other == s })
+}
+
+// abort closes the socket with a reset, so that the device's next write fails.
+func (s *socket) abort() {
+	if conn, isTCP := s.raw.(*net.TCPConn); isTCP {
+		_ = conn.SetLinger(0) // the device may have closed it
+	}
+	s.p.remark("%s: reset by the rig", s.name)
+	s.close()
 }
 
 func (s *socket) release() {

@@ -101,7 +101,22 @@ func (v *vault) quote(data []byte) string {
 // byteDump is how languages print bytes: with escapes, or as a list of numbers.
 var byteDump = regexp.MustCompile(`(\S*\\x[[:xdigit:]]{2}\S* ?)+|((0x)?[[:xdigit:]]{1,3}(, ?|[ :])){7,}(0x)?[[:xdigit:]]{1,3}`)
 
-// scrub is for text that a device had a hand in, such as the last words of its program.
+// scrub is for text that a device had a hand in, such as the last words of its program. It masks whole
+// words, as a gap in a familiar one would spell out what it hides.
 func (v *vault) scrub(text string) string {
-	return strings.ToValidUTF8(byteDump.ReplaceAllString(string(v.clean([]byte(text), len(text))), mask), "")
+	own, printed, found := strings.Cut(text, `having printed "`)
+	if found {
+		return own + `having printed "` + v.scrub(strings.ReplaceAll(printed, `having printed "`, ""))
+	}
+	marks := v.find([]byte(text))
+	for _, at := range word.FindAllStringIndex(text, -1) {
+		if part := marks[at[0]:at[1]]; slices.Contains(part, true) {
+			for i := range part {
+				part[i] = true
+			}
+		}
+	}
+	return strings.ToValidUTF8(byteDump.ReplaceAllString(string(masked([]byte(text), marks)), mask), "")
 }
+
+var word = regexp.MustCompile(`\S+`)

@@ -94,6 +94,7 @@ func (p *probe) summon() *visit {
 		c.gone = true
 		p.end(untested, notReconnected)
 	case p.network.Died() != nil:
+		p.pump() // an interrupt may have ended it
 		p.end(abandoned, "the client did not connect%s", p.lastWords())
 	default:
 		p.end(abandoned, "no client greeted the rig in %v. Start it after the rig, and check the address; if it is slow to start, raise timing.boot", limit)

@@ -5,36 +5,11 @@ package cli
 import (
 	"bufio"
 	"fmt"
-	"io"
-	"os"
 	"os/exec"
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/creack/pty"
-	"golang.org/x/term"
 )
-
-// nullModem makes two ptys, each of which hears the other.
-func nullModem(t *testing.T) (paths [2]string) {
-	var ends [2]*os.File
-	for i := range ends {
-		far, near, err := pty.Open()
-		if err != nil {
-			t.Fatal(err)
-		}
-		t.Cleanup(func() { _, _ = near.Close(), far.Close() })
-		if _, err := term.MakeRaw(int(near.Fd())); err != nil {
-			t.Fatal(err)
-		}
-		paths[i], ends[i] = near.Name(), far
-	}
-	for i := range ends {
-		go func() { _, _ = io.Copy(ends[i], ends[1-i]) }()
-	}
-	return paths
-}
 
 // background runs a command until the test ends, and returns the lines that it prints.
 func background(t *testing.T, name string, args ...string) <-chan string {
