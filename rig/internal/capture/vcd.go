@@ -5,7 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
+	"slices"
+	"strconv"
 	"time"
 
 	"github.com/wirecert/wirecert/harness/trace"
@@ -79,6 +82,7 @@ type vcd struct {
 	// taps finds the wires of an identifier, and shortTaps does so faster for one of a single character.
 	taps      map[string][]*wire
 	shortTaps [256][]*wire
+	registers map[string]Line
 
 	ticks uint64
 	now   time.Duration
@@ -88,7 +92,7 @@ type vcd struct {
 }
 
 func readVCD(reader *bufio.Reader, options Options, listener Listener) error {
-	v := &vcd{words: words{reader: reader, rest: peekBuffered(reader), line: 1}, taps: map[string][]*wire{}}
+	v := &vcd{words: words{reader: reader, rest: peekBuffered(reader), line: 1}, taps: map[string][]*wire{}, registers: map[string]Line{}}
 	h := header{wanted: options.Signals}
 	if err := h.read(&v.words); errors.Is(err, io.EOF) {
 		return errors.New("the VCD header has no $enddefinitions: the file is cut short, or not VCD")
@@ -101,6 +105,11 @@ func readVCD(reader *bufio.Reader, options Options, listener Listener) error {
 	}
 	v.nanosPerTick = h.nanosPerTick
 	for _, s := range chosen {
+		if s.bit == wholeByte {
+			listener.Note("reading each value of %s as a byte, which is right only if repeated values were recorded too", s.label)
+			v.registers[s.id] = listener.Listen(Signal{Name: s.label, Timed: true})
+			continue
+		}
 		w := &wire{name: s.label, bit: s.bit, options: options, listener: listener, wanted: len(options.Signals) > 0 || len(chosen) == 1}
 		v.wires, v.taps[s.id] = append(v.wires, w), append(v.taps[s.id], w)
 		if len(s.id) == 1 {
@@ -136,6 +145,7 @@ func (v *vcd) step() error {
 		id, err := v.next()
 		if err == nil && kind|0x20 != 'r' && kind|0x20 != 's' {
 			v.change(id, v.value)
+			v.write(v.registers[string(id)])
 		}
 		return err
 	case string(word) == "$dumpoff":
@@ -197,7 +207,20 @@ func (v *vcd) change(id, value []byte) {
 	}
 }
 
+// write gives a register, if there is one, the latest value of a vector, unless that is unknown.
+func (v *vcd) write(register Line) {
+	if register == nil {
+		return
+	}
+	if value, err := strconv.ParseUint(string(v.value), 2, 8); err == nil {
+		register.Take(Byte{Value: byte(value), At: v.now})
+	}
+}
+
 func (v *vcd) interrupt() {
+	for _, id := range slices.Sorted(maps.Keys(v.registers)) {
+		v.registers[id].Interrupt()
+	}
 	for _, w := range v.wires {
 		w.interrupt(v.now)
 	}

@@ -124,6 +124,14 @@ func TestVCDAsToolsWriteIt(t *testing.T) {
 	}
 }
 
+func TestADataRegisterGivesItsValues(t *testing.T) {
+	text := "$timescale 10ns $end $var wire 8 ! UDR0 $end $enddefinitions $end $dumpvars bxxxxxxxx ! $end\n"
+	for i, b := range hello {
+		text += fmt.Sprintf("#%d\nb%08b !\n", i*104_000, b)
+	}
+	expectBytes(t, []byte(text), capture.Options{Signals: []string{"UDR0"}}, "UDR0", hello)
+}
+
 func TestAPauseInTheDumpInterruptsTheLine(t *testing.T) {
 	text := string(capturetest.VCD(time.Microsecond, wave("tx", 9600, hello))) + "$dumpoff x! $end #900000 $dumpon 0! $end #900300 1! #990000\n"
 	if r := expectBytes(t, []byte(text), capture.Options{}, "tx", hello); r.lines["tx"].interrupts != 2 {

@@ -30,6 +30,9 @@ type declared struct {
 	bit                   int
 }
 
+// wholeByte stands in for the bit where a UART's data register is named, as simavr traces it.
+const wholeByte = -1
+
 // header keeps the signals that are wanted, or every one-bit signal if none is named.
 type header struct {
 	wanted       []string
@@ -122,6 +125,8 @@ func (h *header) declare(fields []string) error {
 				continue
 			}
 			s.bit, s.name, s.path = max(index-right, right-index), s.name+"["+match[2]+"]", s.path+"["+match[2]+"]"
+		} else if width == 8 {
+			s.bit = wholeByte
 		} else if width > 1 {
 			continue
 		}
@@ -162,7 +167,7 @@ func (h *header) chosen() ([]declared, error) {
 		}
 	}
 	if len(signals) == 0 {
-		return nil, fmt.Errorf("it has no one-bit signal: name a bit of a vector with --signal 'NAME[N]'; it has %s", list(h.names, h.count))
+		return nil, fmt.Errorf("it has no one-bit signal: name a bit of a vector with --signal 'NAME[N]', or a data register with --signal NAME; it has %s", list(h.names, h.count))
 	}
 	for i, s := range signals {
 		signals[i].label = s.name

@@ -79,7 +79,7 @@ if there was no frame or something could not be judged.`,
 	flags.StringVar(&o.format, "format", "", "read FILE as `F`: raw, hex, dump (hex with offsets) or vcd (default: worked out)")
 	flags.BoolVar(&o.dissect.Whole, "whole", false, "the capture starts and ends between frames, so judge its first and last bytes too")
 	flags.IntVar(&o.capture.Baud, "baud", 0, "VCD: the baud rate `N` (default: guessed from the edges)")
-	flags.StringArrayVar(&o.capture.Signals, "signal", nil, "VCD: decode the signal `NAME`, or the bit NAME[N]; may be repeated (default: all that hold frames)")
+	flags.StringArrayVar(&o.capture.Signals, "signal", nil, "VCD: decode the signal `NAME`, the bit NAME[N] or a data register; may be repeated (default: all that hold frames)")
 	flags.BoolVar(&o.invert, "invert", false, "VCD: the line idles low (default: worked out)")
 	flags.StringVar(&o.medium, "medium", "bus", "wbtv: `M` is bus, or duplex where nothing can collide")
 	flags.StringVar(&o.order, "checksum-order", "fast-first", "wbtv: `ORDER` is fast-first or slow-first")

@@ -17,6 +17,8 @@ const (
 	patience = 64
 	// queueLimit bounds the frames that wait behind one that is held, on all signals.
 	queueLimit = 4 * patience
+
+	joinedLate = "it may have begun before the capture did; --whole judges it"
 )
 
 // Options are what a capture does not say about itself.
@@ -144,7 +146,7 @@ func (l *line) excuseCut(f *Frame) bool {
 	case f.unfinished && !l.Options.Whole:
 		f.excuse(Partial, "the capture ends in it")
 	case !f.Recognised && len(f.Wire) < pieceLimit && (f.joined || f.unaligned && !l.aligned):
-		f.excuse(Partial, "it may have begun before the capture did")
+		f.excuse(Partial, joinedLate)
 	}
 	return f.Verdict == Partial
 }

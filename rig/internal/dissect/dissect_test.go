@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"pgregory.net/rapid"
+
 	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/reference/slip"
 	"github.com/wirecert/wirecert/reference/spserial"
@@ -46,7 +48,7 @@ func newResult(protocol string, options dissect.Options) *result {
 	return r
 }
 
-func read(t testing.TB, protocol string, options dissect.Options, format capture.Format, data []byte) *result {
+func read(t rapid.TB, protocol string, options dissect.Options, format capture.Format, data []byte) *result {
 	t.Helper()
 	r := newResult(protocol, options)
 	if err := capture.Read(bytes.NewReader(data), capture.Options{Format: format, Baud: options.Baud}, r); err != nil {

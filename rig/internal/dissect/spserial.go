@@ -67,7 +67,7 @@ func judgeSP(f *Frame, content []byte) {
 	}
 	_, knownType := m.Type.Peer()
 	versionHolds, lengthHolds, sumHolds := packet[0] == spserial.Version, right.Length(packet) == size, right.SumHolds(packet)
-	f.Recognised = versionHolds && (lengthHolds || sumHolds) || knownType && sumHolds
+	f.Recognised = versionHolds && (lengthHolds && (knownType || !f.joined) || sumHolds) || knownType && sumHolds
 	headerSlip := ""
 	if !knownType || !lengthHolds {
 		if i := slices.IndexFunc(slips.WrongSPDialects, fits); i >= 0 {

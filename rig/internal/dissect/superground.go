@@ -98,7 +98,7 @@ func (m *mesh) take(f *Frame, content []byte) {
 	}
 	// Zeros alone make a header with no body, and a frame's tail or a wrong baud rate may be full of them.
 	likely := func(l superground.Layout) bool {
-		return len(body) > 0 || data[8] != 0 && !isNoise(data) && (!f.joined && !f.unaligned && f.badStops == 0 || slices.Contains(commonSeeds, l.HashSeed))
+		return len(body) > 0 || data[8] != 0 && !isNoise(data) && !f.joined && (!f.unaligned && f.badStops == 0 || slices.Contains(commonSeeds, l.HashSeed))
 	}
 	if f.Recognised = slices.ContainsFunc(d.fits, likely) && binary.BigEndian.Uint32(data[4:]) != superground.Broadcast; f.Recognised {
 		m.learn(d)
@@ -165,7 +165,7 @@ func (m *mesh) judge(d datagram) {
 	other.LittleEndian = !layout.LittleEndian
 	length, hash := int(order.Uint16(d.data[lengthAt:])), order.Uint32(d.data[hashAt:])
 	padded := length > 0 && length < len(message.Body) && layout.Hash(message.Body[:length]) == hash
-	if f.Recognised = f.Recognised || padded; f.Recognised {
+	if f.Recognised = f.Recognised || padded; f.Recognised || err == nil {
 		f.Message = newMeshMessage(message)
 	}
 	if err == nil {
@@ -181,6 +181,9 @@ func (m *mesh) judge(d datagram) {
 		f.breaks(meshWellFormed, "all nodes of a mesh need the same byte_order", "it is %s-endian, unlike the mesh", map[bool]string{false: "big", true: "little"}[other.LittleEndian])
 	case padded:
 		f.breaks(meshWellFormed, "a datagram is not padded", "it announces %d bytes of body, and has %d", length, len(message.Body))
+	case f.joined: // two bytes of a tail may well equal the length of the rest
+		f.Recognised = false
+		f.excuse(Partial, joinedLate)
 	case errors.Is(err, superground.ErrLength):
 		f.breaks(meshWellFormed, "", "it announces %d bytes of body, and has %d", length, len(message.Body))
 	default:
