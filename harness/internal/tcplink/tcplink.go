@@ -22,9 +22,13 @@ const (
 // Dialer makes connections that fail, on Linux, once the other host has acknowledged nothing for
 // AckLimit and twice the latency. A pulled cable would otherwise look like a device that hangs.
 func Dialer(latency time.Duration) *net.Dialer {
-	return &net.Dialer{Timeout: dialLimit, Control: func(_, _ string, socket syscall.RawConn) error {
-		return limitSilence(socket, AckLimit+2*latency)
-	}}
+	limit := AckLimit + 2*latency
+	return &net.Dialer{
+		Timeout: dialLimit,
+		// Probes give it something to acknowledge while the rig only listens.
+		KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: time.Second, Interval: time.Second, Count: int(limit / time.Second)},
+		Control:         func(_, _ string, socket syscall.RawConn) error { return limitSilence(socket, limit) },
+	}
 }
 
 // Claim keeps other runs on this host off "host:port", under any of its names, until release is

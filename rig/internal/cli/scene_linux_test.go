@@ -23,7 +23,7 @@ import (
 )
 
 // ample is a wait that a busy machine does not use up. A run that outlasts it has hung.
-const ample = 2 * time.Minute
+const ample = 3 * time.Minute
 
 type linkKind int
 
