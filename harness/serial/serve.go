@@ -21,9 +21,9 @@ type live struct {
 	baud    int
 }
 
-func boot(board harness.Board, port string, baud int) *live {
+func boot(board harness.Board, port string, baud int, noWire bool) *live {
 	now := time.Now()
-	settings := harness.Boot{Seed: rand.Uint64(), UTC: now, UTCError: hostclock.Error(), Latency: usualLatency(port, baud)}
+	settings := harness.Boot{Seed: rand.Uint64(), UTC: now, UTCError: hostclock.Error(), Latency: usualLatency(port, baud), NoWire: noWire}
 	return &live{machine: board.Boot(settings), booted: now, baud: baud}
 }
 
@@ -35,14 +35,14 @@ func Serve(ctx context.Context, board harness.Board, port string, baud int, read
 		return err
 	}
 	ready()
-	return errors.Join(boot(board, port, baud).run(ctx, c), c.Close())
+	return errors.Join(boot(board, port, baud, isPty(port)).run(ctx, c), c.Close())
 }
 
 // ServeClients runs a board for one TCP client after another, until ctx ends. The board keeps its
 // state between clients, as one behind a serial server would. It closes the listener.
 func ServeClients(ctx context.Context, board harness.Board, listener net.Listener, baud int) error {
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
-	node := boot(board, "tcp://", baud)
+	node := boot(board, "tcp://", baud, true)
 	for {
 		socket, err := listener.Accept()
 		if err != nil {
