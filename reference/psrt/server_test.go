@@ -180,7 +180,7 @@ func TestStartTLS(t *testing.T) {
 // Real sockets, with small and shared messages mixed, and subscriptions that come and go meanwhile.
 func TestManyPublishersKeepTheirOrder(t *testing.T) {
 	const publishers, each = 4, 150
-	address, _ := onLoopback(t, psrt.ServerConfig{})
+	address, _ := onLoopback(t, psrt.ServerConfig{MaxQueue: 64 << 20}) // holds them all, if a subscriber is starved
 	config := psrt.ClientConfig{Timeout: time.Minute}
 	payload := func(i int) []byte { return pattern([]int{10, 3000, 9000, 20_000, 200_000}[i%5], i) }
 	var group sync.WaitGroup
