@@ -79,8 +79,8 @@ func TestTheBlankFileLacksOnlyItsLinkAndHasEveryKey(t *testing.T) {
 	}
 }
 
-// crossedPtys makes two ptys, each of which hears the other.
-func crossedPtys(t *testing.T) (paths [2]string) {
+// nullModem makes two ptys, each of which hears the other.
+func nullModem(t *testing.T) (paths [2]string) {
 	var ends [2]*os.File
 	for i := range ends {
 		far, near, err := pty.Open()
@@ -109,7 +109,7 @@ func TestADeviceOnAPtyIsCertifiedByTheFileThatInitPrints(t *testing.T) {
 	} {
 		t.Run(protocol, func(t *testing.T) {
 			t.Parallel()
-			ports, dir := crossedPtys(t), t.TempDir()
+			ports, dir := nullModem(t), t.TempDir()
 			device, link := filepath.Join(dir, "device.toml"), filepath.Join(dir, "a \"port\"\\\x1b[2J\n")
 			text := fmt.Sprintf("protocol = %q\n[link]\nreference = true\nbaud = 115200\n[%[1]s]\n%s\n%s\n", protocol, c.measured, c.other)
 			if os.WriteFile(device, []byte(text), 0o644) != nil || os.Symlink(ports[0], link) != nil {
@@ -137,7 +137,7 @@ func TestInitPrintsNoFileWithoutADevice(t *testing.T) {
 		code   int
 		phrase string
 	}{
-		{[]string{"wbtv", "--port", crossedPtys(t)[0], "--boot", "100ms"}, 3, "mute"},
+		{[]string{"wbtv", "--port", nullModem(t)[0], "--boot", "100ms"}, 3, "mute"},
 		{[]string{"spserial", "--port", oneWire(t, 1)[0]}, 3, "loopback"},
 		{[]string{"wbtv", "--port", filepath.Join(t.TempDir(), "unplugged")}, 3, "no port"},
 		{[]string{"wbtv", "--port", "http://x"}, 2, "neither a path"},

@@ -161,6 +161,10 @@ func (w *wbtvLine) judgeChecksum(f *Frame, r wbtvReading) bool {
 func (w *wbtvLine) joinBareControls(last *suspect) bool {
 	pieces := append(slices.Clone(w.run), last)
 	for first := len(pieces) - 1; first >= 0; first-- {
+		// So many readings are tried that noise would fit one now and then.
+		if channel, _, _ := bytes.Cut(pieces[first].Wire[1:], []byte{wbtv.Separator}); !isName(channel[:min(len(channel), 6)]) {
+			continue
+		}
 		var wire []byte
 		for _, s := range pieces[first:] {
 			wire = append(wire, s.Wire...)

@@ -151,6 +151,13 @@ func framesIn(protocol string, options dissect.Options, data []byte) (frames []d
 // isUnderstood asks for one sound frame, or several that only have a flaw.
 func isUnderstood(protocol string, data []byte) bool {
 	frames := slices.DeleteFunc(framesIn(protocol, dissect.Options{}, data), func(f dissect.Frame) bool { return !f.Recognised })
+	covered := 0
+	for _, f := range frames {
+		covered += len(f.Wire)
+	}
+	if covered < len(data)/10 { // in enough noise, some checksum holds by chance
+		return false
+	}
 	return len(frames) >= tries || slices.ContainsFunc(frames, func(f dissect.Frame) bool { return f.Verdict == dissect.OK || f.Verdict == dissect.Warn })
 }
 

@@ -170,6 +170,21 @@ func TestWhatIsNoDeviceIsNamedInBoundedTime(t *testing.T) {
 	}
 }
 
+func TestOneSoundFrameInMuchNoiseIsNoDevice(t *testing.T) {
+	random, calls := noise(), 0
+	desk := &desk{baud: 115200, board: gadget{every: 20 * time.Millisecond, says: func() []byte {
+		if calls++; calls == 50 {
+			return wbtv.AppendFrame([]byte("\n"), wbtv.Message{Channel: []byte("by/chance")}, wbtv.FastFirst)
+		}
+		return random()
+	}}.board()}
+	s := desk.survey(t, "wbtv")
+	s.Baud = 115200
+	if answers, err := s.Run(); err == nil {
+		t.Error(answers)
+	}
+}
+
 func TestWhatCouldNotBeSeenIsNotCalledMeasured(t *testing.T) {
 	const duplex = "medium = \"duplex\"\n"
 	usb, _ := builtIn(t, "wbtv", 9600, "", "", duplex)
