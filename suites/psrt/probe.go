@@ -170,7 +170,7 @@ func (p *probe) closedOn(s *socket, expected string) {
 			stalls = 0
 		}
 	}
-	if stalls > enough {
+	if stalls > enough || s.stale {
 		e = disturbed
 	}
 	p.conclude(e, spec.Finding{Expected: expected, Observed: "that it closed " + s.name + p.lastWords()})

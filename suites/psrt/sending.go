@@ -34,7 +34,8 @@ func (s *socket) write(what string, data []byte, private bool) (taken bool) {
 	s.askedAt = cmp.Or(s.askedAt, began)
 	s.record(trace.ToDevice, began, data, what, private && len(data) > 0)
 	write := func() error { _, err := s.conn.Write(data); return err }
-	limit, finished, err := s.p.patience+transferTime(len(data)), true, error(nil)
+	var finished bool
+	var err error
 	if len(data) <= smallWrite {
 		_ = s.conn.SetWriteDeadline(time.Now().Add(slowStep)) // the write reports a closed socket
 		err = write()
@@ -43,7 +44,7 @@ func (s *socket) write(what string, data []byte, private bool) (taken bool) {
 	} else {
 		_ = s.conn.SetWriteDeadline(time.Time{})
 		s.clogged = true
-		finished, err = s.p.during(limit, write)
+		finished, err = s.p.during(s.p.patience+transferTime(len(data)), write)
 		s.clogged = !finished || err != nil
 	}
 	if s.sentAt = (harness.Span{Earliest: began, Latest: s.p.now()}); !finished {

@@ -61,7 +61,9 @@ type socket struct {
 	private  bool
 	arrivals []harness.Span
 	// clogged means that the device stopped reading, which in time looks like a lost link.
-	clogged  bool
+	clogged bool
+	// stale means that the call had been waiting for the rig, for all that it knows too long.
+	stale    bool
 	closed   bool
 	closedAt harness.Span
 	sentAt   harness.Span
@@ -118,6 +120,9 @@ func (s *socket) secure(conn *tls.Conn) error {
 	finished, err := s.p.during(s.p.patience+slowStep, conn.Handshake)
 	if !finished {
 		return errors.New("no answer")
+	}
+	if err != nil && !errors.Is(err, errUntrusted) && !s.p.booting && (s.stale || s.p.heldUp(s.p.history[0]) > s.p.Timeout/4) {
+		s.p.end(disturbed, "a TLS handshake failed, and may have timed out")
 	}
 	s.conn = conn
 	return err

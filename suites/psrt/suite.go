@@ -17,7 +17,8 @@ const (
 	Client = "client"
 )
 
-// Suite returns the requirements and cases. Those that are likeliest to kill a server come last.
+// Suite returns the requirements and cases. A client's come first, as it calls at once and will not
+// wait long. Those that are likeliest to kill a server come last.
 func Suite() *suites.Suite {
 	suite := &suites.Suite{Protocol: "psrt", Roles: []string{Server, Client}, Requirements: requirements}
 	for _, s := range allScripts() {
@@ -28,7 +29,7 @@ func Suite() *suites.Suite {
 
 func allScripts() []*script {
 	return slices.Concat(
-		handshakeSpecs, authSpecs, framingSpecs, pubsubSpecs, udpSpecs, replicationSpecs, keepaliveSpecs, partingSpecs, abuseSpecs,
 		clientSpecs, clientSessionSpecs,
+		handshakeSpecs, authSpecs, framingSpecs, pubsubSpecs, udpSpecs, replicationSpecs, keepaliveSpecs, partingSpecs, abuseSpecs,
 	)
 }

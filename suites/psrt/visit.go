@@ -72,14 +72,19 @@ func (p *probe) summon() *visit {
 	if c.gone {
 		p.end(untested, notReconnected)
 	}
-	if p.bench.Reset != nil && (c.called || !p.network.Private) {
+	// A client that called while earlier cases were being passed over may have given up by now.
+	if p.bench.Reset != nil && (c.called || !p.network.Private || p.now() > p.Timeout/5) {
 		p.remark("reset")
 		if err := p.bench.Reset(); err != nil {
 			p.pump()
 			p.end(abandoned, "the reset failed: %s", p.scrub(err.Error()))
 		}
 	}
+	for p.bench.Reset == nil && len(p.network.Calls) > 1 {
+		_ = (<-p.network.Calls).Close() // it has called again since
+	}
 	v := &visit{p: p}
+	waited := p.bench.Reset == nil && len(p.network.Calls) > 0 && (c.called || p.now() > p.Timeout/5)
 	limit := p.device.Boot + 6*p.bench.Grace
 	if v.control = v.nextCall("control", limit); v.control != nil && bytes.HasPrefix(v.control.buffer, psrt.AppendGreeting(nil, dataSocket, false)[:2]) {
 		if second := v.nextCall("control", p.patience); second != nil {
@@ -89,7 +94,7 @@ func (p *probe) summon() *visit {
 	}
 	switch {
 	case v.control != nil:
-		c.called = true
+		c.called, v.control.stale = true, waited
 	case c.called && p.bench.Reset == nil:
 		c.gone = true
 		p.end(untested, notReconnected)
@@ -188,7 +193,7 @@ func (v *visit) giveToken() {
 	v.token[5], v.token[tokenSize-1] = 0, '\n'
 	v.p.keep(v.token[:])
 	v.control.sendHandshake("token", v.token[:], true)
-	v.control.private = false
+	v.control.private, v.control.stale = false, false
 	v.p.chores = append(v.p.chores, v.serve)
 }
 
