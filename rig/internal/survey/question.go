@@ -56,7 +56,11 @@ func (l *link) takes(q, marker question, attempts int) bool {
 		if l.listen(wait, answered) {
 			return true
 		}
-		if l.lost = !l.ask(marker) && !l.ask(marker) && l.err == nil; l.listen(min(wait, l.patience(0)), answered) {
+		alive := l.ask(marker)
+		if !alive { // a busy host may be starving it
+			alive = l.ask(marker)
+		}
+		if l.lost = !alive && l.err == nil; l.listen(min(wait, l.patience(0)), answered) {
 			return true
 		}
 	}
