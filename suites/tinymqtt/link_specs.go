@@ -33,6 +33,17 @@ var linkSpecs = []spec.Case{
 		})
 	}),
 
+	spec.It("crc-one-off", "drops a frame whose CRC is one too high, or one too low", checks(junkSurvived), func(d *device) {
+		d.ready()
+		for _, off := range []uint16{1, 0xffff} {
+			Expect(d).To(ignore("a frame with a CRC that is one off", func(f tinymqtt.Frame) []byte {
+				content := d.contentOf(f)
+				sum := binary.LittleEndian.Uint16(withCRC(content)[len(content):])
+				return flagged(binary.LittleEndian.AppendUint16(content, sum+off))
+			}))
+		}
+	}),
+
 	spec.It("no-link-ack", "gives no link acknowledgement for a frame that asks for none", checks(wellFormed), func(d *device) {
 		d.ready()
 		Expect(d.confirmed(looseTiming, func() (*spec.Finding, bool) {
@@ -84,11 +95,8 @@ var linkSpecs = []spec.Case{
 // no device acts on however it mends the rest.
 func (d *device) surviveFrames(what string, spoil func(content []byte) (wires [][]byte)) {
 	d.ready()
-	f := d.dialect.address(d.packet(junkSender, []byte{0}))
-	content := binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16([]byte{byte(f.Kind), 0}, f.Destination), f.Source)
-	content = append(append(content, byte(len(f.Payload)), f.Group, f.Type), f.Payload...)
 	mark := d.mark()
-	for _, wire := range spoil(content) {
+	for _, wire := range spoil(d.contentOf(d.packet(junkSender, []byte{0}))) {
 		d.listen(d.Bench.ByteTime(frameSize))
 		d.write(wire, what)
 	}
@@ -99,7 +107,14 @@ func (d *device) surviveFrames(what string, spoil func(content []byte) (wires []
 	}
 }
 
-// withCRC and flagged do in two steps what the codec does only for a sound frame.
+// contentOf, withCRC and flagged do in steps what the codec does only for a sound frame. f must
+// want no link acknowledgement.
+func (d *device) contentOf(f tinymqtt.Frame) []byte {
+	f = d.dialect.address(f)
+	content := binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16([]byte{byte(f.Kind), 0}, f.Destination), f.Source)
+	return append(append(content, byte(len(f.Payload)), f.Group, f.Type), f.Payload...)
+}
+
 func withCRC(content []byte) []byte {
 	var sum uint16
 	for _, b := range content {
