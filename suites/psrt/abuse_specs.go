@@ -19,6 +19,17 @@ var abuseSpecs = slices.Concat([]*script{
 		}
 	}),
 
+	it("nothing-inherited", "does not hand a session's subscriptions to the next login", checks(subscribersOnly).alone(), func(p *probe) {
+		m, publisher := p.message("a"), p.connected()
+		gone := p.subscriber(m.topic)
+		gone.leave()
+		p.await(p.device.Reply, func() bool { return gone.data.closed })
+		p.linger()
+		next := p.subscriber()
+		publisher.publish(m)
+		next.expectPushes(publisher)
+	}),
+
 	it("unknown-header", "closes on a header that is not PSRT's", checks(strangerClosed).once(admits).alone(), func(p *probe) {
 		p.expectGreetingsRefused([]byte("\xee\xac\x00"), []byte("\xef\xaa\x00"), []byte("\xaa\xee\x00"), []byte("\x00\x00\x00"), []byte("GET"))
 	}),

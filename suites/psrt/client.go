@@ -71,6 +71,10 @@ func (p *probe) tlsConfig() *tls.Config {
 // open connects and sends a greeting.
 func (p *probe) open(kind psrt.Socket, name string, secure bool) *socket {
 	s := p.dial("tcp", name)
+	if p.dribbles { // the server should be waiting for the first piece
+		p.pause(longestSplit)
+		p.letServerRun(p.Timeout / 8)
+	}
 	s.sendHandshake("greeting", psrt.AppendGreeting(nil, kind, secure), false)
 	if !secure {
 		return s.listen()

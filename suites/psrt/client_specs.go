@@ -135,7 +135,7 @@ var clientSpecs = []*script{
 
 // clientSessionSpecs each need the client to connect again.
 var clientSessionSpecs = []*script{
-	it("client-split-handshake", "takes the server's greetings and its token a byte at a time", checks(clientReassembles), func(p *probe) {
+	it("client-split-handshake", "takes the server's greetings and its token in pieces", checks(clientReassembles), func(p *probe) {
 		p.requireNoObstacle(clientShakesHands.ID, clientWellFormed.ID, clientKeepsBytes.ID)
 		p.requireHandshake()
 		p.dribbles = true

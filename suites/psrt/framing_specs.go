@@ -35,7 +35,7 @@ var framingSpecs = []*script{
 		c.expectUsualPriority()
 	}),
 
-	it("split-handshake", "takes greetings, a login and a token a byte at a time", checks(anySegments), func(p *probe) {
+	it("split-handshake", "takes greetings, a login and a token in pieces", checks(anySegments), func(p *probe) {
 		p.dribbles = true
 		c := p.connected()
 		p.dribbles = false

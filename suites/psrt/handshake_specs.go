@@ -204,22 +204,23 @@ func (c *client) expectTokenDead() {
 // replaceDataSocket opens one with a timeout of so many seconds, in place of one that has just been closed.
 func (c *client) replaceDataSocket(limit time.Duration, next uint8) {
 	p, start := c.p, c.p.stopwatch()
+	const interval = 100 * time.Millisecond
 	overdue := false
 	for c.data = nil; c.data == nil; {
 		waited := p.now() - start.at
 		late := waited-p.heldUp(start) > limit+p.device.Reply
 		if s := c.offerToken(c.name+" new data", c.token, next); s.admitted() {
 			c.attached(s)
+			overdue = s.sentAt.Earliest-start.at > limit+p.device.Reply+2*interval
 		} else if s.close(); c.control.closed {
 			p.closedOn(c.control, "the session to outlive its data socket")
 		} else if late {
 			p.lapse(fmt.Sprintf("a new data socket within %v of closing the old one", limit), "that the token was still refused")
 		} else {
-			overdue = waited > limit+p.device.Reply
-			p.pause(100 * time.Millisecond)
+			p.pause(interval)
 		}
 	}
 	if overdue {
-		p.end(disturbed, "it took the new data socket late")
+		p.end(disturbed, "it may have taken the new data socket late")
 	}
 }

@@ -69,7 +69,7 @@ type probe struct {
 	// witness is nil where the server's own pauses are no excuse.
 	witness *witness
 
-	// dribbles makes it send handshakes a byte at a time, and booting means that the server may not be up yet.
+	// dribbles makes it send handshakes in pieces, and booting means that the server may not be up yet.
 	dribbles, booting, isWitness bool
 
 	wake    chan struct{}

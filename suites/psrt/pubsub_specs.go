@@ -36,10 +36,6 @@ var pubsubSpecs = []*script{
 
 	it("no-one-else", "delivers nothing to a client that has not subscribed", checks(subscribersOnly), func(p *probe) {
 		m := p.message("a")
-		gone := p.subscriber(m.topic)
-		gone.leave()
-		p.await(p.device.Reply, func() bool { return gone.data.closed })
-		p.linger()
 		other, subscriber, publisher := p.subscriber(p.topic("b")), p.subscriber(m.topic), p.subscriber()
 		publisher.publish(m)
 		subscriber.expectPushes(publisher, m)

@@ -27,7 +27,7 @@ var replicationSpecs = []*script{
 		c.expectDeclined(p.topic("b"))
 	}),
 
-	it("split-replica", "takes an offer and a replica a byte at a time", checks(anySegments, replicas), func(p *probe) {
+	it("split-replica", "takes an offer and a replica in pieces", checks(anySegments, replicas), func(p *probe) {
 		subscriber, c, m := p.subscriber(p.topic("a")), p.replicator(), p.message("a")
 		p.buildingOn(replicaTaken, func() {
 			c.replicate(m)

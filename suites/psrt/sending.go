@@ -10,17 +10,19 @@ import (
 	"github.com/wirecert/wirecert/harness/trace"
 )
 
-// sendHandshake sends a part of the handshake, a byte at a time if that is the point of the case.
+// sendHandshake sends a part of the handshake, in pieces if that is the point of the case.
 func (s *socket) sendHandshake(what string, data []byte, private bool) {
 	s.sendInPieces(what, data, private, s.p.cuts(data)...)
 }
 
-func (p *probe) cuts(data []byte) []int {
-	const most = 40
-	if !p.dribbles {
-		return nil
+// cuts are few, so that each can have a long pause: through the header, in the body, and before the last byte.
+func (p *probe) cuts(data []byte) (offsets []int) {
+	for _, offset := range everyOffset(data) {
+		if p.dribbles && (offset <= 5 || offset == 11 || offset == len(data)-1) {
+			offsets = append(offsets, offset)
+		}
 	}
-	return everyOffset(data[:min(len(data), most)])
+	return offsets
 }
 
 // send does not say whether the device has closed the socket: the next read does.

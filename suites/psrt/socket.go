@@ -88,6 +88,7 @@ func (p *probe) dial(transport, name string) *socket {
 	ctx, cancel := context.WithCancel(p.ctx)
 	defer cancel()
 	var conn net.Conn
+	began := p.now()
 	finished, err := p.during(p.patience+slowStep, func() (err error) {
 		conn, err = p.network.Dial(ctx, transport)
 		return err
@@ -99,7 +100,9 @@ func (p *probe) dial(transport, name string) *socket {
 		p.checkLink(err)
 		p.lapse(takesConnection, err.Error())
 	}
-	return p.adopt(name, conn)
+	s := p.adopt(name, conn)
+	s.answered = [2]time.Duration{began, began}
+	return s
 }
 
 // checkLink ends the run on an error that is the network's or the rig's, and not the device's.
