@@ -26,13 +26,13 @@ type contact struct {
 }
 
 func (d *device) noteReplyTime(askedAt time.Duration, answer *message) {
-	took := answer.starts[0].Earliest + d.bench.Latency - askedAt // a stall of the rig does not lengthen this
-	d.contact.slowest = max(d.contact.slowest, min(took, d.file.Reply))
+	took := answer.starts[0].Earliest + d.Bench.Latency - askedAt // a stall of the rig does not lengthen this
+	d.contact.slowest = max(d.contact.slowest, min(took, d.Device.Reply))
 }
 
 // forget drops all that the rig knows of the device's state.
 func (d *device) forget(sawBoot bool) {
-	d.contact.sawBoot, d.record.joining = sawBoot, d.bench.JoinedLate
+	d.contact.sawBoot, d.record.joining = sawBoot, d.Bench.JoinedLate
 	d.decoder, d.wire, d.outbox = tinymqtt.Decoder{}, nil, nil
 	d.ledger.flights, d.ledger.open = map[flightKey]*message{}, map[*message]bool{}
 	d.ledger.policy, d.ledger.onNew = nil, nil
@@ -44,7 +44,7 @@ func (d *device) forget(sawBoot bool) {
 func (d *device) Begin(t *spec.Trial, troubled bool) {
 	flooded := len(d.ledger.heard) == heardLimit || len(d.ledger.open) == heardLimit
 	d.Trial, d.ledger.heard = t, nil
-	canReset := d.bench.Reset != nil
+	canReset := d.Bench.Reset != nil
 	switch {
 	case !d.contact.made:
 		d.makeContact()
@@ -65,7 +65,7 @@ func (d *device) Begin(t *spec.Trial, troubled bool) {
 func (d *device) End() {
 	d.drain()
 	// Through a bridge, a radio that is busy resending may be long in answering, and is alive.
-	began := d.now()
+	began := d.Now()
 	if d.LinkAcks || d.ledger.inFlight() == 0 || !d.within(d.resendPatience(), func() bool { return d.ledger.lastFlight > began }) {
 		d.sync()
 	}
@@ -109,7 +109,7 @@ func (d *device) sync() {
 
 func (d *device) makeContact() {
 	d.star.lastID, d.star.lastValue = uint8(d.Random.Uint32()), uint16(d.Random.IntN(plainValues))
-	if !d.contact.sawBoot && d.bench.Reset != nil {
+	if !d.contact.sawBoot && d.Bench.Reset != nil {
 		d.reset()
 	}
 	if !d.hail() && (d.Role == Node || !d.hailLittleEndian()) {

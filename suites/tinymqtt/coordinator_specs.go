@@ -19,7 +19,7 @@ var coordinatorSessionSpecs = []spec.Case{
 	spec.It("never-connected", "forwards nothing to a node that subscribes without connecting", checks(strangersUnserved), func(d *device) {
 		const stranger = 5
 		d.needForwarding()
-		if d.star.spoke[tinymqtt.Connack][stranger] && d.bench.Reset != nil {
+		if d.star.spoke[tinymqtt.Connack][stranger] && d.Bench.Reset != nil {
 			d.reboot()
 		}
 		d.admit(0)
@@ -92,7 +92,7 @@ var coordinatorSessionSpecs = []spec.Case{
 		d.arrange(subscriptions{subscriber: everything(0), 2: everything(0)})
 		d.publish(0, 0, 0)
 		d.conclude()
-		d.listen(d.bench.Grace)
+		d.listen(d.Bench.Grace)
 		mark := d.mark()
 		var spoken *message
 		if d.keepWatch(idleWatch, d.finder(mark, func(*message) bool { return true }, &spoken)) {
@@ -116,7 +116,7 @@ func answer(request tinymqtt.Message) types.GomegaMatcher {
 			finding.Bytes = d.payloads(want, got.Message)
 		case e.missed > 0:
 			finding.Observed, finding.Hint = fmt.Sprintf("one only after %d tries", e.sent), "if it is just slow, raise timing.reply"
-			if d.bench.Grace > 0 && d.answeredEvery(request, mark, e.sent) {
+			if d.Bench.Grace > 0 && d.answeredEvery(request, mark, e.sent) {
 				return nil
 			}
 		default:

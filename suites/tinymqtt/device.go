@@ -24,8 +24,6 @@ const (
 type device struct {
 	Settings
 	serialline.Line
-	bench *harness.Bench
-	file  devicefile.Device
 
 	contact contact
 	dialect dialect
@@ -58,15 +56,9 @@ type outgoing struct {
 }
 
 func newDevice(settings Settings, bench *harness.Bench, file devicefile.Device) *device {
-	d := &device{Settings: settings, Line: serialline.Line{Bench: bench, Device: file}, bench: bench, file: file}
+	d := &device{Settings: settings, Line: serialline.Line{Bench: bench, Device: file}}
 	d.forget(!bench.JoinedLate)
 	return d
-}
-
-func (d *device) now() time.Duration { return d.bench.Clock.Now() }
-
-func (d *device) remark(format string, args ...any) {
-	d.Trace.Add(d.now(), trace.Remark, nil, fmt.Sprintf(format, args...))
 }
 
 // address is the device's own.
@@ -107,8 +99,8 @@ func (d *device) encode(f tinymqtt.Frame) []byte {
 // write sends at once, and returns when the bytes will surely have arrived.
 func (d *device) write(wire []byte, note string) (arrived time.Duration) {
 	sent := d.Transmit(wire, note)
-	if d.bench.HasUART {
-		return sent.Start.Latest + d.bench.ByteTime(len(wire))
+	if d.Bench.HasUART {
+		return sent.Start.Latest + d.Bench.ByteTime(len(wire))
 	}
 	return sent.Start.Latest
 }
@@ -141,7 +133,7 @@ func (d *device) step(until time.Duration) bool {
 			wake, next = o.due, i
 		}
 	}
-	if next >= 0 && wake <= d.now() {
+	if next >= 0 && wake <= d.Now() {
 		wake = 0 // only what has already arrived
 	}
 	b, ok := d.NextByte(wake)
@@ -160,7 +152,7 @@ func (d *device) step(until time.Duration) bool {
 
 // listen lets time pass.
 func (d *device) listen(length time.Duration) {
-	for until := d.now() + length; d.step(until); {
+	for until := d.Now() + length; d.step(until); {
 	}
 }
 

@@ -171,7 +171,7 @@ func survive(what string, junk func(header func(tinymqtt.Code) byte) [][]byte) t
 		mark := d.mark()
 		for _, payload := range junk(func(code tinymqtt.Code) byte { return byte(code) | nodeID<<3 }) {
 			d.send(d.packet(nodeID, payload), "a packet with "+what)
-			d.dwell(d.contact.slowest + d.bench.ByteTime(frameSize))
+			d.dwell(d.contact.slowest + d.Bench.ByteTime(frameSize))
 		}
 		d.dwell(d.lull())
 		if acted := d.since(mark, func(m *message) bool { return d.Role == Coordinator || m.Code == tinymqtt.Puback }); len(acted) > 0 {

@@ -104,7 +104,7 @@ func (d *device) grant(request tinymqtt.Code) {
 	}
 	for _, id := range ids {
 		answer := tinymqtt.Message{Code: request + 1, NodeID: id}
-		d.post(outgoing{due: d.now(), frame: d.frame(answer), note: answer.String(), then: func(arrived time.Duration) {
+		d.post(outgoing{due: d.Now(), frame: d.frame(answer), note: answer.String(), then: func(arrived time.Duration) {
 			if h.answeredAt[answer.Code] == 0 {
 				h.answeredAt[answer.Code] = arrived
 			}
@@ -122,14 +122,14 @@ func (d *device) hailNode() bool {
 	if d.contact.sawBoot { // CONNECT comes first, so a slow sensor need not delay the news that it is mute
 		period = min(period, tinymqtt.DefaultSensorPeriod)
 	}
-	return d.within(d.file.Boot+4*d.bench.Grace+d.longest(max(d.Timeout, period)), func() bool { return d.record.packets > packets })
+	return d.within(d.Device.Boot+4*d.Bench.Grace+d.longest(max(d.Timeout, period)), func() bool { return d.record.packets > packets })
 }
 
 // reach brings the node to a phase. Cases that follow its own order share a boot.
 func (d *device) reach(p phase) {
 	h := &d.hub
 	if h.phase > p {
-		if d.bench.Reset == nil {
+		if d.Bench.Reset == nil {
 			d.lacks("a node can be seen connecting only after a reset: add [reset] to the device file, or reset it by hand before the run")
 		}
 		d.reboot()

@@ -156,11 +156,11 @@ func (d *device) enter(key flightKey, start harness.Span) *message {
 		l.longestGap = max(l.longestGap, min(start.Sub(m.last).Earliest, d.resendPatience()))
 	}
 	if m.Code == tinymqtt.Publish || m.Code == tinymqtt.Puback {
-		l.flights[key], l.previous, l.lastFlight = m, m, d.now()
+		l.flights[key], l.previous, l.lastFlight = m, m, d.Now()
 	}
 	// A device needs as long to act on an acknowledgement as on anything else. Until then it may
 	// resend, but only once its wait is over.
-	knew, waitOver := m.ackedAt+d.contact.slowest*5/4+d.bench.ByteTime(frameSize), m.last.Earliest+tinymqtt.AckWait
+	knew, waitOver := m.ackedAt+d.contact.slowest*5/4+d.Bench.ByteTime(frameSize), m.last.Earliest+tinymqtt.AckWait
 	if m.ackedAt > 0 && (knew < max(start.Earliest, waitOver) || start.Latest < waitOver) {
 		m.defiant++
 	}
@@ -183,7 +183,7 @@ func (d *device) acknowledge(m *message, f fate) {
 	}
 	inTime, ackBy := f.delay == 0, m.last.Earliest+tinymqtt.AckWait
 	if m.wantsAck && !f.noLinkAck {
-		ack := outgoing{due: d.now() + f.delay, frame: tinymqtt.Frame{Kind: tinymqtt.Ack, Sequence: m.sequence}, note: fmt.Sprintf("link ack %d", m.sequence)}
+		ack := outgoing{due: d.Now() + f.delay, frame: tinymqtt.Frame{Kind: tinymqtt.Ack, Sequence: m.sequence}, note: fmt.Sprintf("link ack %d", m.sequence)}
 		if f.delay > 0 {
 			d.post(ack)
 		} else {
@@ -196,7 +196,7 @@ func (d *device) acknowledge(m *message, f fate) {
 		if d.Role == Node {
 			puback.NodeID = m.NodeID
 		}
-		d.post(outgoing{due: d.now() + f.delay, frame: d.frame(puback), note: puback.String(), then: func(arrived time.Duration) {
+		d.post(outgoing{due: d.Now() + f.delay, frame: d.frame(puback), note: puback.String(), then: func(arrived time.Duration) {
 			if whole && inTime && m.ackedAt == 0 {
 				m.ackedAt = arrived
 			}
@@ -226,7 +226,7 @@ func (d *device) drain() {
 		settlements, left := l.settlements, l.inFlight()
 		// A coordinator may be working through copies that it has not tried yet. A node's measurements never end.
 		progress := func() bool { return l.inFlight() < left || d.Role == Coordinator && l.settlements > settlements }
-		if left == 0 || !d.within(d.lull()+2*d.slowestTurn()+d.bench.Grace, progress) {
+		if left == 0 || !d.within(d.lull()+2*d.slowestTurn()+d.Bench.Grace, progress) {
 			break
 		}
 	}

@@ -162,7 +162,7 @@ func (d *device) fillAndRelease(copies int) verdict.Measurement {
 		tried = len(d.since(mark, is(tinymqtt.Publish)))
 	}
 	d.listen(d.lull() + d.slowestTurn())
-	d.remark("the subscribers can hear again")
+	d.Remark("the subscribers can hear again")
 	delivered := map[[2]uint16]bool{}
 	d.ledger.policy = func(m *message) fate {
 		if m.Code == tinymqtt.Publish && slices.Contains(values, m.Value) && int(m.to) <= width+1 && m.to > 1 {
@@ -250,13 +250,13 @@ func (d *device) publishThroughLoss(l *loss, publisher uint8, places int) (sent 
 	for ; len(queue) > 0; queue = queue[1:] {
 		m := queue[0]
 		if l.lose() {
-			d.remark("lost on the way to the device: %v", m)
+			d.Remark("lost on the way to the device: %v", m)
 			queue = append(queue, m)
 		} else {
 			d.deliver(m)
 			l.held += places
 			if deliveries[m]++; deliveries[m] < mostRepeats && l.lose() {
-				d.remark("its link acknowledgement is lost")
+				d.Remark("its link acknowledgement is lost")
 				queue = append(queue, m)
 			}
 		}

@@ -85,7 +85,7 @@ var nodeSessionSpecs = []spec.Case{
 // needOrderlyStart is for a case that takes anything but CONNECT as a sign that the node has moved on.
 func (d *device) needOrderlyStart() {
 	watched := d.hub.first.starts[0].Latest + d.longest(max(d.Timeout, d.SensorPeriod))
-	if d.within(watched-d.now(), func() bool { return d.hub.early != nil }) {
+	if d.within(watched-d.Now(), func() bool { return d.hub.early != nil }) {
 		d.lacks("it does not wait for CONNACK in any case (see %s)", connectsFirst.ID)
 	}
 }
@@ -168,7 +168,7 @@ func stopSending(request tinymqtt.Code, asking phase) types.GomegaMatcher {
 		recurring := d.confirmed(looseTiming, func() (finding *spec.Finding, sound bool) {
 			d.reach(asking)
 			d.next(d.mark(), d.longest(d.Timeout), is(request)) // so that the next is not due as the answer arrives
-			asked, mark, stalled := d.hub.latest[request], d.mark(), d.bench.Clock.Stalled()
+			asked, mark, stalled := d.hub.latest[request], d.mark(), d.Bench.Clock.Stalled()
 			if asked == nil {
 				d.lacks("it sends no %v", request)
 			}
@@ -176,14 +176,14 @@ func stopSending(request tinymqtt.Code, asking phase) types.GomegaMatcher {
 			d.dwell(d.longest(d.Timeout) + d.patience())
 			sound = true
 			for _, m := range d.since(mark, is(request)) {
-				sound = sound && m.starts[0].Latest-d.hub.answeredAt[request+1] <= d.file.Reply // else it may or may not have crossed the answer
+				sound = sound && m.starts[0].Latest-d.hub.answeredAt[request+1] <= d.Device.Reply // else it may or may not have crossed the answer
 				after, wasDue := m.starts[0].Earliest-d.hub.answeredAt[request+1], m.starts[0].Latest-asked.starts[0].Earliest > d.Timeout/2
-				if after > d.file.Reply || after > 0 && !wasDue {
+				if after > d.Device.Reply || after > 0 && !wasDue {
 					finding = &spec.Finding{
 						Expected: fmt.Sprintf("no %v after %v", request, request+1), Observed: fmt.Sprintf("%v, %v after it", m, after.Round(time.Millisecond)),
 					}
 				}
-				if after > d.file.Reply+d.bench.Grace+d.bench.Clock.Stalled()-stalled { // no busy host explains it, so it needs no second boot
+				if after > d.Device.Reply+d.Bench.Grace+d.Bench.Clock.Stalled()-stalled { // no busy host explains it, so it needs no second boot
 					certain = finding
 					return nil, true
 				}

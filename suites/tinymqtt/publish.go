@@ -82,12 +82,12 @@ func (d *device) deliverAs(m tinymqtt.Message, wantAck bool) publication {
 			f = d.wantingAck(f)
 		}
 		d.send(f, m.String())
-		if p.at = d.now(); f.Kind == tinymqtt.Data {
+		if p.at = d.Now(); f.Kind == tinymqtt.Data {
 			return p
 		}
 		patience := d.patience()
 		if d.contact.ignoresLinkAcks {
-			patience = d.bench.ByteTime(frameSize) + d.contact.slowest
+			patience = d.Bench.ByteTime(frameSize) + d.contact.slowest
 		}
 		p.linkAcked = d.within(patience, func() bool { return d.linkAcked[f.Sequence] })
 		d.contact.linkAcksSeen = d.contact.linkAcksSeen || p.linkAcked

@@ -1,11 +1,11 @@
 package tinymqtt
 
-import "github.com/wirecert/wirecert/harness/verdict"
+import (
+	"github.com/wirecert/wirecert/harness/verdict"
+	"github.com/wirecert/wirecert/suites/internal/spec"
+)
 
 const (
-	must   = verdict.Must
-	should = verdict.Should
-
 	framing = "framing"
 	session = "session"
 	routing = "routing"
@@ -21,37 +21,37 @@ type rule struct {
 }
 
 var (
-	wellFormed    = require("TMQ-FRM-1", framing, must, either, "sends nothing but the messages of its role, correctly sized, laid out and addressed")
-	junkSurvived  = require("TMQ-FRM-2", framing, must, either, "lives through unknown codes, topic 3, wrong sizes and the other role's messages, and drops a frame with a bad CRC")
-	addressHeeded = require("TMQ-FRM-3", framing, must, either, "does not act on a packet for another address")
-	fieldsWhole   = require("TMQ-FRM-4", framing, must, Coordinator, "handles the full range of values, topics and publish_ids")
+	wellFormed    = bind(either, spec.Must("TMQ-FRM-1", framing, "sends nothing but the messages of its role, correctly sized, laid out and addressed"))
+	junkSurvived  = bind(either, spec.Must("TMQ-FRM-2", framing, "lives through unknown codes, topic 3, wrong sizes and the other role's messages, and drops a frame with a bad CRC"))
+	addressHeeded = bind(either, spec.Must("TMQ-FRM-3", framing, "does not act on a packet for another address"))
+	fieldsWhole   = bind(Coordinator, spec.Must("TMQ-FRM-4", framing, "handles the full range of values, topics and publish_ids"))
 
-	connectAnswered   = require("TMQ-SES-1", session, must, Coordinator, "gives each of the 8 nodes a CONNACK for every CONNECT")
-	subscribeAnswered = require("TMQ-SES-2", session, must, Coordinator, "gives a SUBACK for every SUBSCRIBE")
-	answersOnce       = require("TMQ-SES-3", session, should, Coordinator, "repeats a CONNACK or SUBACK only when asked again")
-	strangersUnserved = require("TMQ-SES-4", session, should, Coordinator, "forwards only to nodes that have connected")
-	passive           = require("TMQ-SES-5", session, must, Coordinator, "speaks only in response to a node")
-	connectsFirst     = require("TMQ-SES-6", session, must, Node, "sends only CONNECT until it has a CONNACK, with a node_id one below its address")
-	connectRepeated   = require("TMQ-SES-7", session, must, Node, "sends CONNECT once per timeout, and no more after CONNACK")
-	subscribeRepeated = require("TMQ-SES-8", session, must, Node, "follows with SUBSCRIBE once per timeout, and no more after SUBACK")
-	measures          = require("TMQ-SES-9", session, must, Node, "publishes once per sensor_period, at its publish_qos, on one of the three topics")
+	connectAnswered   = bind(Coordinator, spec.Must("TMQ-SES-1", session, "gives each of the 8 nodes a CONNACK for every CONNECT"))
+	subscribeAnswered = bind(Coordinator, spec.Must("TMQ-SES-2", session, "gives a SUBACK for every SUBSCRIBE"))
+	answersOnce       = bind(Coordinator, spec.Should("TMQ-SES-3", session, "repeats a CONNACK or SUBACK only when asked again"))
+	strangersUnserved = bind(Coordinator, spec.Should("TMQ-SES-4", session, "forwards only to nodes that have connected"))
+	passive           = bind(Coordinator, spec.Must("TMQ-SES-5", session, "speaks only in response to a node"))
+	connectsFirst     = bind(Node, spec.Must("TMQ-SES-6", session, "sends only CONNECT until it has a CONNACK, with a node_id one below its address"))
+	connectRepeated   = bind(Node, spec.Must("TMQ-SES-7", session, "sends CONNECT once per timeout, and no more after CONNACK"))
+	subscribeRepeated = bind(Node, spec.Must("TMQ-SES-8", session, "follows with SUBSCRIBE once per timeout, and no more after SUBACK"))
+	measures          = bind(Node, spec.Must("TMQ-SES-9", session, "publishes once per sensor_period, at its publish_qos, on one of the three topics"))
 
-	routed         = require("TMQ-RTE-1", routing, must, Coordinator, "forwards to just the nodes whose mask has the topic")
-	contentKept    = require("TMQ-RTE-2", routing, must, Coordinator, "leaves the node_id, topic and value as the publisher sent them")
-	subscribersQoS = require("TMQ-RTE-3", routing, must, Coordinator, "forwards at the QoS that each subscriber asked for, not the publisher's")
-	resubscribed   = require("TMQ-RTE-4", routing, must, Coordinator, "goes by a node's latest SUBSCRIBE alone")
+	routed         = bind(Coordinator, spec.Must("TMQ-RTE-1", routing, "forwards to just the nodes whose mask has the topic"))
+	contentKept    = bind(Coordinator, spec.Must("TMQ-RTE-2", routing, "leaves the node_id, topic and value as the publisher sent them"))
+	subscribersQoS = bind(Coordinator, spec.Must("TMQ-RTE-3", routing, "forwards at the QoS that each subscriber asked for, not the publisher's"))
+	resubscribed   = bind(Coordinator, spec.Must("TMQ-RTE-4", routing, "goes by a node's latest SUBSCRIBE alone"))
 
-	pubackSent   = require("TMQ-QOS-1", qos, must, either, "acknowledges every QoS 1 PUBLISH, with a PUBACK that has its topic and publish_id and the correct node_id")
-	noPubackAt0  = require("TMQ-QOS-2", qos, should, either, "leaves a QoS 0 PUBLISH without a PUBACK")
-	resent       = require("TMQ-QOS-3", qos, must, either, "sends the same QoS 1 PUBLISH again after each of 5 or more losses running")
-	resendsEnd   = require("TMQ-QOS-4", qos, must, either, "resends no more once it has both the link acknowledgement and the PUBACK")
-	sentOnceAt0  = require("TMQ-QOS-5", qos, should, either, "never resends a QoS 0 PUBLISH")
-	paced        = require("TMQ-QOS-6", qos, should, either, "leaves at least resend_interval between resends")
-	takesTurns   = require("TMQ-QOS-7", qos, must, either, "moves a failed resend to the back of the queue, so that it blocks no other message")
-	bufferHolds  = require("TMQ-QOS-8", qos, must, Coordinator, "keeps as many messages as its resend_buffer, and survives more")
-	idsDiffer    = require("TMQ-QOS-9", qos, must, either, "never has two messages in flight to one mote under the same publish_id")
-	pubackResent = require("TMQ-QOS-10", qos, must, Coordinator, "sends a PUBACK again if the link does not acknowledge it")
-	lossesMadeUp = require("TMQ-QOS-11", qos, must, either, "gets every QoS 1 message through when 30% of packets are lost at random")
+	pubackSent   = bind(either, spec.Must("TMQ-QOS-1", qos, "acknowledges every QoS 1 PUBLISH, with a PUBACK that has its topic and publish_id and the correct node_id"))
+	noPubackAt0  = bind(either, spec.Should("TMQ-QOS-2", qos, "leaves a QoS 0 PUBLISH without a PUBACK"))
+	resent       = bind(either, spec.Must("TMQ-QOS-3", qos, "sends the same QoS 1 PUBLISH again after each of 5 or more losses running"))
+	resendsEnd   = bind(either, spec.Must("TMQ-QOS-4", qos, "resends no more once it has both the link acknowledgement and the PUBACK"))
+	sentOnceAt0  = bind(either, spec.Should("TMQ-QOS-5", qos, "never resends a QoS 0 PUBLISH"))
+	paced        = bind(either, spec.Should("TMQ-QOS-6", qos, "leaves at least resend_interval between resends"))
+	takesTurns   = bind(either, spec.Must("TMQ-QOS-7", qos, "moves a failed resend to the back of the queue, so that it blocks no other message"))
+	bufferHolds  = bind(Coordinator, spec.Must("TMQ-QOS-8", qos, "keeps as many messages as its resend_buffer, and survives more"))
+	idsDiffer    = bind(either, spec.Must("TMQ-QOS-9", qos, "never has two messages in flight to one mote under the same publish_id"))
+	pubackResent = bind(Coordinator, spec.Must("TMQ-QOS-10", qos, "sends a PUBACK again if the link does not acknowledge it"))
+	lossesMadeUp = bind(either, spec.Must("TMQ-QOS-11", qos, "gets every QoS 1 message through when 30% of packets are lost at random"))
 )
 
 var requirements = []verdict.Requirement{
@@ -63,9 +63,9 @@ var requirements = []verdict.Requirement{
 	takesTurns.Requirement, bufferHolds.Requirement, idsDiffer.Requirement, pubackResent.Requirement, lossesMadeUp.Requirement,
 }
 
-func require(id, area string, level verdict.Level, role, text string) rule {
+func bind(role string, r verdict.Requirement) rule {
 	if role != either {
-		text += " (" + role + ")"
+		r.Text += " (" + role + ")"
 	}
-	return rule{verdict.Requirement{ID: id, Area: area, Level: level, Text: text}, role}
+	return rule{r, role}
 }

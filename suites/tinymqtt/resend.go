@@ -47,7 +47,7 @@ func (d *device) probeResending() *resendProbe {
 
 func (d *device) knownResending() *resendProbe {
 	if d.resending == nil {
-		d.remark("seeing how it resends")
+		d.Remark("seeing how it resends")
 		d.probeResending()
 		d.drain()
 	}
@@ -60,11 +60,11 @@ func (d *device) emptyQueue() bool {
 	if d.drain(); d.LinkAcks || d.ledger.inFlight() == 0 {
 		return true
 	}
-	if d.bench.Reset != nil {
+	if d.Bench.Reset != nil {
 		d.reboot()
 		d.readyToSend(1)
 	}
-	return d.bench.Reset != nil
+	return d.Bench.Reset != nil
 }
 
 // readyToResend is for a case that builds on TMQ-QOS-3.
@@ -117,7 +117,7 @@ func stopWhenAcknowledged(treat policy) types.GomegaMatcher {
 				copies, previous := m.copies, m.last
 				if !d.keepWatch(d.watch(), func() bool { return m.copies > copies }) {
 					// A quick device has no cause for another copy, unless the rig was late.
-					slow := d.contact.slowest*5/4+d.bench.ByteTime(3*frameSize) > tinymqtt.AckWait/2
+					slow := d.contact.slowest*5/4+d.Bench.ByteTime(3*frameSize) > tinymqtt.AckWait/2
 					return nil, m.answeredCopy == 0 || m.answeredCopy == m.copies || slow
 				}
 				if m.defiant > 0 {
@@ -150,7 +150,7 @@ func (d *device) noteHalfAcknowledged(what string, f fate) {
 func (d *device) measurePace() []verdict.Measurement {
 	const margin = 0.95 // a TinyOS millisecond is 2.3% short
 	copies := lossesInARow + 1
-	if d.bench.Latency > 0 { // more gaps make up for less certain ones
+	if d.Bench.Latency > 0 { // more gaps make up for less certain ones
 		copies = min(startsLimit, max(copies, int(2*time.Second/d.slowestTurn())))
 	}
 	m := d.draw(1, losingFirst(copies-1))

@@ -28,7 +28,7 @@ var resendSpecs = []spec.Case{
 		earlier := d.draw(1, nil)
 		d.drain()
 		m := d.draw(1, blocked)
-		d.remark("repeating the acknowledgements of the message before")
+		d.Remark("repeating the acknowledgements of the message before")
 		d.acknowledge(earlier, fate{noLinkAck: earlier.sequence == m.sequence, noPuback: earlier.PublishID == m.PublishID})
 		if !d.awaitCount(m, 4) {
 			d.Broken(spec.Finding{

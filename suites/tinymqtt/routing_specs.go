@@ -110,7 +110,7 @@ var routingSpecs = []spec.Case{
 		if wrong.unanswered {
 			d.lacks("it does not answer a second SUBSCRIBE (see %s)", subscribeAnswered.ID)
 		}
-		if d.bench.Reset != nil {
+		if d.Bench.Reset != nil {
 			d.reboot()
 			d.arrange(subscriptions{subscriber: wrong.subscription})
 			if d.misserved(wrong.subscription) != "" {

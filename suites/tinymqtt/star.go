@@ -117,7 +117,7 @@ func (d *device) ask(request tinymqtt.Message) (*message, effort) {
 		if e.sent++; e.sent > busyTries {
 			d.Inconclusive("in %d tries, the device's own resends or a stall of the host kept it from answering %v", busyTries, request)
 		}
-		stalled, began := d.stallWatch(), d.now()
+		stalled, began := d.stallWatch(), d.Now()
 		if answer := d.call(request, d.patience()); answer != nil {
 			return answer, e
 		}
@@ -126,9 +126,9 @@ func (d *device) ask(request tinymqtt.Message) (*message, effort) {
 		}
 		d.listen(time.Duration(d.Random.Int64N(int64(d.turn())))) // to lose step with its resends
 	}
-	if began := d.now(); d.lastChance() > 0 {
+	if began := d.Now(); d.lastChance() > 0 {
 		answer := d.call(request, d.lastChance())
-		if answer != nil && d.now()-began > d.bench.Grace/2 { // it was held up, and missed nothing
+		if answer != nil && d.Now()-began > d.Bench.Grace/2 { // it was held up, and missed nothing
 			e.missed = 0
 		}
 		return answer, e
@@ -138,10 +138,10 @@ func (d *device) ask(request tinymqtt.Message) (*message, effort) {
 
 func (d *device) hailCoordinator(patience time.Duration) bool {
 	pause := d.patience() - d.grace()
-	mark, deadline := d.mark(), d.now()+patience+d.grace()-d.bench.Grace
+	mark, deadline := d.mark(), d.Now()+patience+d.grace()-d.Bench.Grace
 	for try := 0; try < 2*serialline.MarkersToDeath; {
 		request := connect(0)
-		if d.now() > deadline { // it is up by now, so it may be just CONNECT that it does not answer
+		if d.Now() > deadline { // it is up by now, so it may be just CONNECT that it does not answer
 			if try++; try%2 == 0 {
 				request = subscribe(0, tinymqtt.Subscription{})
 			}
@@ -151,7 +151,7 @@ func (d *device) hailCoordinator(patience time.Duration) bool {
 			d.settle() // answers to the earlier calls may still be coming
 			return true
 		}
-		if d.ledger.inFlight() > 0 && d.now() < deadline+busyTries*pause { // it is busy resending
+		if d.ledger.inFlight() > 0 && d.Now() < deadline+busyTries*pause { // it is busy resending
 			try = 0
 			d.listen(time.Duration(d.Random.Int64N(int64(d.turn()))))
 		}
@@ -182,12 +182,12 @@ func (d *device) learnCoordinator() {
 		d.dialect.headerFirst[tinymqtt.Subscribe] = answer != nil
 	}
 	for range 3 {
-		began := d.now() + d.bench.ByteTime(frameSize/2)
+		began := d.Now() + d.Bench.ByteTime(frameSize/2)
 		if answer := d.call(s.marker(), d.patience()); answer != nil {
 			d.noteReplyTime(began, answer)
 		}
 	}
-	if d.learnPublishing(); !d.LinkAcks && d.bench.Reset != nil { // to be rid of the PUBACK that it is resending
+	if d.learnPublishing(); !d.LinkAcks && d.Bench.Reset != nil { // to be rid of the PUBACK that it is resending
 		d.reboot()
 		d.ask(connect(subscriber))
 		d.ask(request)
@@ -252,7 +252,7 @@ func (d *device) arrange(wanted subscriptions) {
 		n := d.star.nodes[id]
 		return n.unknown || n.subscribed && n.subscription != wanted[id]
 	}
-	if d.bench.Reset != nil && slices.ContainsFunc(allNodes, differs) && !d.replacesSubscriptions() {
+	if d.Bench.Reset != nil && slices.ContainsFunc(allNodes, differs) && !d.replacesSubscriptions() {
 		d.reboot()
 	}
 	d.admit(0)
@@ -267,7 +267,7 @@ var allNodes = []uint8{0, 1, 2, 3, 4, 5, 6, 7}
 
 func (d *device) replacesSubscriptions() bool {
 	if d.star.replaces == nil {
-		d.remark("seeing whether a subscription can be changed")
+		d.Remark("seeing whether a subscription can be changed")
 		d.star.replaces = new(d.star.keepsValue && d.LinkAcks && d.resubscribe() == nil)
 		if d.drain(); d.LinkAcks && !*d.star.replaces {
 			d.sync() // or the reset that follows would cover up a device that has hung

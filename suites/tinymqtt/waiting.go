@@ -22,7 +22,7 @@ const (
 
 // turn is how long one try at a message keeps a device that does as it declares.
 func (d *device) turn() time.Duration {
-	return d.ResendInterval + tinymqtt.AckWait + 2*d.bench.Latency + d.bench.ByteTime(2*frameSize)
+	return d.ResendInterval + tinymqtt.AckWait + 2*d.Bench.Latency + d.Bench.ByteTime(2*frameSize)
 }
 
 // slowestTurn is the same for the device as it has been seen to behave.
@@ -31,9 +31,9 @@ func (d *device) slowestTurn() time.Duration { return max(d.turn(), d.ledger.lon
 // grace grows on a host that has been stalling: it holds up a program under test as well, unseen.
 func (d *device) grace() time.Duration {
 	if !d.contact.made { // what is no device is still reported promptly
-		return d.bench.Grace
+		return d.Bench.Grace
 	}
-	return d.bench.Grace + min(d.bench.Clock.Stalled()/2, 5*d.bench.Grace)
+	return d.Bench.Grace + min(d.Bench.Clock.Stalled()/2, 5*d.Bench.Grace)
 }
 
 // lastChance is nothing for what has never answered, which is reported promptly.
@@ -45,7 +45,7 @@ func (d *device) lastChance() time.Duration {
 }
 
 // patience is how long an idle device has to answer.
-func (d *device) patience() time.Duration { return d.file.Reply + d.turn() + d.grace() }
+func (d *device) patience() time.Duration { return d.Device.Reply + d.turn() + d.grace() }
 
 // resendPatience is how long a device has to send a lost message again.
 func (d *device) resendPatience() time.Duration {
@@ -62,7 +62,7 @@ func (d *device) backlog() time.Duration {
 
 // within listens until done. Time for which the host stalls does not count.
 func (d *device) within(patience time.Duration, done func() bool) bool {
-	deadline, stalls := d.now()+patience, d.WatchStalls()
+	deadline, stalls := d.Now()+patience, d.WatchStalls()
 	stalled := func() time.Duration { return min(stalls.Total(), stallLimit) }
 	for !done() {
 		if allowed := stalled(); !d.step(deadline+allowed) && stalled() == allowed {
@@ -135,15 +135,15 @@ func (d *device) conclude() {
 // stallWatch returns a function that reports whether the host has stalled since, for longer than
 // the grace in every wait allows for, and for a good part of the time.
 func (d *device) stallWatch() func() bool {
-	began, stalls := d.now(), d.WatchStalls()
-	return func() bool { return stalls.Excuses() && stalls.Total() > (d.now()-began)/4 }
+	began, stalls := d.Now(), d.WatchStalls()
+	return func() bool { return stalls.Excuses() && stalls.Total() > (d.Now()-began)/4 }
 }
 
 // confirmed runs a trial that a busy host could spoil. The trial says whether it was sound. In real
 // time the device itself may be held up where the rig cannot see it, so a finding has to recur.
 func (d *device) confirmed(spoiler string, trial func() (finding *spec.Finding, sound bool)) *spec.Finding {
 	needed := 1
-	if d.bench.Grace > 0 {
+	if d.Bench.Grace > 0 {
 		needed = 3
 	}
 	for range tries {
@@ -157,7 +157,7 @@ func (d *device) confirmed(spoiler string, trial func() (finding *spec.Finding, 
 				return finding
 			}
 		}
-		d.remark("trying again")
+		d.Remark("trying again")
 	}
 	d.Inconclusive("in %d tries, %s kept getting in the way", tries, spoiler)
 	return nil

@@ -31,7 +31,7 @@ var accuracySpecs = []spec.Case{
 		}
 		// A coarse error lets any bench decide. A fine one leaves the device only its own allowance,
 		// and counts against it wherever the bench can tell.
-		gross := max(500*time.Millisecond, 4*(2*n.bench.Latency+n.bench.ByteTime(timeMessageSize)+2*n.contact.slowest))
+		gross := max(500*time.Millisecond, 4*(2*n.Bench.Latency+n.Bench.ByteTime(timeMessageSize)+2*n.contact.slowest))
 		coarse := n.judgeAccuracy(func() offsets { return n.against(n.set(n.madeUpTime(), gross.Seconds())) })
 		Expect(coarse).To(spec.BeWithinLimits(""))
 		var last setting
@@ -51,7 +51,7 @@ var accuracySpecs = []spec.Case{
 
 	spec.It("slow-frame", `dates a TIME from its "!", however slowly the rest comes`, checks(errorHonest, follower), func(n *node) {
 		n.freshFollower()
-		n.clock.pause = 300*time.Millisecond + 4*n.bench.Latency + n.bench.ByteTime(timeMessageSize)
+		n.clock.pause = 300*time.Millisecond + 4*n.Bench.Latency + n.Bench.ByteTime(timeMessageSize)
 		defer func() { n.clock.pause = 0 }()
 		var last setting
 		n.expectNotSeenOutside(n.clock.pause, "it may be dating a TIME from its newline", func() offsets {
@@ -73,7 +73,7 @@ var accuracySpecs = []spec.Case{
 			index := slices.Index(wire, 'M')
 			n.takeTurn()
 			watch := n.watch()
-			n.Check(n.bench.Injector.Arm(index, n.oneBit('M')))
+			n.Check(n.Bench.Injector.Arm(index, n.oneBit('M')))
 			sent := n.write(n.askTimeFrame(wbtv.AskTimeChannel), "")
 			if !n.strike(0, wire[:index], n.patience()) || sent.Garbled {
 				return false
@@ -99,12 +99,12 @@ var accuracySpecs = []spec.Case{
 	}),
 
 	spec.It("growing-error", "advertises more error as time passes without a TIME", checks(errorGrows, follower), func(n *node) {
-		utc, _ := n.bench.Clock.UTC(n.now())
+		utc, _ := n.Bench.Clock.UTC(n.Now())
 		n.ensureSet(wbtv.NewStamp(utc, 0), 0.001) // small, so that a little growth shows in 8 bits
 		first := n.readTime()
 		latest := first
-		for wait := time.Second; latest.MaxError() <= first.MaxError() && n.now()-first.likely.Latest < growthLimit; wait *= 2 {
-			n.dwell(min(wait, first.likely.Latest+growthLimit-n.now()))
+		for wait := time.Second; latest.MaxError() <= first.MaxError() && n.Now()-first.likely.Latest < growthLimit; wait *= 2 {
+			n.dwell(min(wait, first.likely.Latest+growthLimit-n.Now()))
 			latest = n.readTime()
 		}
 		if step := math.Ldexp(1, int(first.Exponent)); latest.MaxError() == first.MaxError() && step > slowestCrystal*growthLimit.Seconds() {
@@ -119,18 +119,18 @@ var accuracySpecs = []spec.Case{
 	spec.It("leap-second", "sends no TIME during a leap second", checks(leapSilence, leapStage, testApplication), func(n *node) {
 		n.ensureSet(n.madeUpTime(), 0.01)
 		n.readTime()
-		leap := n.now() + 100*time.Millisecond
-		n.bench.StageLeapSecond(leap)
+		leap := n.Now() + 100*time.Millisecond
+		n.Bench.StageLeapSecond(leap)
 		n.clock.latest = nil
 		for _, into := range []time.Duration{50 * time.Millisecond, 600 * time.Millisecond} {
-			n.dwell(leap + into - n.now())
+			n.dwell(leap + into - n.Now())
 			n.send(n.askTimeFrame(wbtv.AskTimeChannel), "during the leap second")
-			n.await(leap+into+350*time.Millisecond-n.now(), func() bool { return n.clock.latest != nil && n.clock.latest.start.Earliest > leap })
-			if h := n.clock.latest; h != nil && h.start.Earliest > leap+n.bench.ByteTime(1) && h.start.Latest < leap+time.Second {
+			n.await(leap+into+350*time.Millisecond-n.Now(), func() bool { return n.clock.latest != nil && n.clock.latest.start.Earliest > leap })
+			if h := n.clock.latest; h != nil && h.start.Earliest > leap+n.Bench.ByteTime(1) && h.start.Latest < leap+time.Second {
 				n.Broken(spec.Finding{Expected: "no TIME during the leap second", Observed: fmt.Sprintf("one %v into it", (h.start.Mid() - leap).Round(time.Millisecond))})
 			}
 		}
-		n.dwell(leap + 1200*time.Millisecond - n.now())
+		n.dwell(leap + 1200*time.Millisecond - n.Now())
 		n.readTime() // so it was the leap second that kept it quiet
 	}),
 }
@@ -147,8 +147,8 @@ func (n *node) ensureSet(stamp wbtv.Stamp, want float64) {
 // setFinely sets a follower as well as the bench can tell, or reads it again if it takes no better time.
 func (n *node) setFinely(previous setting) setting {
 	fine := 0.004
-	if n.bench.Scope != nil {
-		fine = 20e-6 + 4*n.bench.Scope.Uncertainty().Seconds()
+	if n.Bench.Scope != nil {
+		fine = 20e-6 + 4*n.Bench.Scope.Uncertainty().Seconds()
 	}
 	if s := n.trySet(n.madeUpTime(), fine, asItIs); s.taken() {
 		return s
@@ -175,7 +175,7 @@ func (n *node) againstUTC() offsets { return n.readingAgainstUTC(n.readTime()) }
 
 func (n *node) readingAgainstUTC(reading timed) offsets {
 	at := reading.likely.Mid()
-	utc, doubt := n.bench.Clock.UTC(at)
+	utc, doubt := n.Bench.Clock.UTC(at)
 	o := n.against(setting{timed{wbtv.NewStamp(utc, 0), harness.Exactly(at), harness.Exactly(at)}, reading})
 	o.likely.Uncertainty += doubt.Seconds()
 	o.certain.Uncertainty += doubt.Seconds()
@@ -183,7 +183,7 @@ func (n *node) readingAgainstUTC(reading timed) offsets {
 }
 
 func (n *node) hintOnUTC() string {
-	if _, doubt := n.bench.Clock.UTC(n.now()); doubt > time.Hour {
+	if _, doubt := n.Bench.Clock.UTC(n.Now()); doubt > time.Hour {
 		return "the host's clock is not synchronised, so there is nothing to compare with: turn on NTP"
 	}
 	return ""

@@ -87,7 +87,7 @@ func (n *node) drawVariedTraffic() {
 func (n *node) measureBaud() (rate verdict.Measurement) {
 	const fewestBits, mostBits = 64, 1 << 14
 	var timed bitTiming
-	nominal := float64(n.bench.Baud)
+	nominal := float64(n.Bench.Baud)
 	for wanted := fewestBits; wanted <= mostBits; wanted *= 2 {
 		for fruitless := 0; timed.bits < wanted; {
 			if fruitless++; n.timeBits(&timed) {
@@ -98,7 +98,7 @@ func (n *node) measureBaud() (rate verdict.Measurement) {
 		}
 		// The errors of the edges are independent, so by Hoeffding's inequality their sum is beyond
 		// the second bound less than once in 10^7 looks.
-		doubt := n.bench.Scope.Uncertainty().Seconds() * min(2*timed.bytes, 8.2*math.Sqrt(timed.bytes))
+		doubt := n.Bench.Scope.Uncertainty().Seconds() * min(2*timed.bytes, 8.2*math.Sqrt(timed.bytes))
 		value := float64(timed.bits) / timed.span.Seconds()
 		rate = verdict.Measurement{
 			Name: "bit rate", Unit: "baud", Value: value, Uncertainty: value * doubt / timed.span.Seconds(),
@@ -128,8 +128,8 @@ func (n *node) timeBits(timed *bitTiming) bool {
 	for _, b := range n.heard {
 		falls := fallingEdges(b.Value)
 		last := len(falls) - 1
-		edges, _ := n.edges(b.Start.Earliest, b.Start.Latest+9*n.bench.BitTime())
-		if b.Overlapped || last == 0 || len(edges) <= 2*last || b.Start.Uncertainty() > n.bench.Scope.Uncertainty() {
+		edges, _ := n.edges(b.Start.Earliest, b.Start.Latest+9*n.Bench.BitTime())
+		if b.Overlapped || last == 0 || len(edges) <= 2*last || b.Start.Uncertainty() > n.Bench.Scope.Uncertainty() {
 			continue
 		}
 		timed.span, timed.bits, timed.bytes = timed.span+edges[2*last].At-edges[0].At, timed.bits+falls[last], timed.bytes+1

@@ -19,8 +19,8 @@ const loopJitter = 50 * time.Microsecond
 
 var backoffSpecs = []spec.Case{
 	spec.It("least-wait", "waits the declared least time on an idle bus", checks(leastWaitKept), func(n *node) {
-		shortest, began := harness.Exactly(harness.Never), n.now()
-		for trial := 0; trial < 40 || trial < 160 && n.now()-began < 10*time.Second; trial++ {
+		shortest, began := harness.Exactly(harness.Never), n.Now()
+		for trial := 0; trial < 40 || trial < 160 && n.Now()-began < 10*time.Second; trial++ {
 			wait, _ := n.firstWait(trial%2 == 1)
 			if n.drawWaits(wait); wait.Mid() < shortest.Mid() {
 				shortest = wait
@@ -57,16 +57,16 @@ var backoffSpecs = []spec.Case{
 
 	spec.It("bus-carries-frame", "does not start during another frame, even one that is mostly high", checks(carrierSensed), func(n *node) {
 		other := n.encode(message(foreignChannel, strings.Repeat("\xff", min(max(n.MaxMessage-echoOverhead, 6), 24))))
-		trailer := slices.Repeat(other, 1+int((n.contact.slowest+n.MaxBackoff)/n.bench.ByteTime(len(other))))
+		trailer := slices.Repeat(other, 1+int((n.contact.slowest+n.MaxBackoff)/n.Bench.ByteTime(len(other))))
 		trials := 12
-		if n.MinBackoff <= 9*n.bench.BitTime() { // only its shortest waits fit in the gaps of such a frame
+		if n.MinBackoff <= 9*n.Bench.BitTime() { // only its shortest waits fit in the gaps of such a frame
 			trials = 150
 		}
 		for range trials {
 			n.undisturbed(func() bool {
 				r := n.provoke(n.simple(), trailer)
 				size, spared := len(n.encode(r.message)), 1
-				if n.bench.SeesOnlyBus { // a frame that begins together with the request, and like it, shows only later
+				if n.Bench.SeesOnlyBus { // a frame that begins together with the request, and like it, shows only later
 					spared = size - 2
 				}
 				Expect(n.startsDuring(r.sent, size+len(trailer), spared)).To(beNone(n, "during another frame"))
@@ -81,7 +81,7 @@ var backoffSpecs = []spec.Case{
 		for range 6 {
 			n.undisturbed(func() bool {
 				r := n.provoke(n.simple(), nil)
-				late := n.pester(r.sent.Start.Earliest+n.bench.ByteTime(len(n.encode(r.message)))-n.bench.BitTime(), pulses, gap)
+				late := n.pester(r.sent.Start.Earliest+n.Bench.ByteTime(len(n.encode(r.message)))-n.Bench.BitTime(), pulses, gap)
 				startedEarly := len(n.heard) > 0
 				wait, ok := n.waitAfter(r)
 				if late && (startedEarly || wait.Earliest < n.leastWait()) {
@@ -130,9 +130,9 @@ func (n *node) holdLengths() (lengths []time.Duration) {
 		lengths = append(lengths, n.MinBackoff+(n.contact.slowest+n.MaxBackoff)*i/15)
 	}
 	lengths[16] += 250 * time.Millisecond
-	if n.bench.SeesOnlyBus {
-		shortest := max(n.contact.slowest-n.MaxBackoff, n.bench.ByteTime(1+n.hiddenBytes())+2*n.bench.BitTime())
-		for range 60 * n.MaxBackoff / n.bench.ByteTime(1) {
+	if n.Bench.SeesOnlyBus {
+		shortest := max(n.contact.slowest-n.MaxBackoff, n.Bench.ByteTime(1+n.hiddenBytes())+2*n.Bench.BitTime())
+		for range 60 * n.MaxBackoff / n.Bench.ByteTime(1) {
 			lengths = append(lengths, shortest+time.Duration(n.Random.Int64N(int64(2*n.MaxBackoff))))
 		}
 	}

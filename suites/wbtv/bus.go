@@ -10,7 +10,7 @@ import (
 
 // busy is bytes that keep the bus in use for a while. Zeros hold it low nine tenths of the time,
 // which any kind of carrier sense notices.
-func (n *node) busy(length time.Duration) []byte { return make([]byte, 1+length/n.bench.ByteTime(1)) }
+func (n *node) busy(length time.Duration) []byte { return make([]byte, 1+length/n.Bench.ByteTime(1)) }
 
 // provoke sends a request with trailer hard on its heels. It comes after a random pause, so that a
 // device that takes its randomness from a timer is not caught in step with the rig.
@@ -19,7 +19,7 @@ func (n *node) provoke(m wbtv.Message, trailer []byte) *request {
 }
 
 func (n *node) provokeAfter(m wbtv.Message, trailer []byte, prepare func()) *request {
-	n.listen(n.bench.ByteTime(2) + time.Duration(n.Random.Int64N(int64(n.bench.ByteTime(2)))))
+	n.listen(n.Bench.ByteTime(2) + time.Duration(n.Random.Int64N(int64(n.Bench.ByteTime(2)))))
 	n.takeTurn()
 	n.closeRequests()
 	prepare()
@@ -31,18 +31,18 @@ func (n *node) provokeAfter(m wbtv.Message, trailer []byte, prepare func()) *req
 }
 
 func (n *node) hold(length time.Duration) harness.Pulse {
-	n.remark("bus held low for %v", length.Round(time.Microsecond))
-	pulse, err := n.bench.Injector.Hold(length)
+	n.Remark("bus held low for %v", length.Round(time.Microsecond))
+	pulse, err := n.Bench.Injector.Hold(length)
 	n.Check(err)
-	n.lastActive, n.ledger.sentUntil = n.now(), n.now()
+	n.lastActive, n.ledger.sentUntil = n.Now(), n.Now()
 	return pulse
 }
 
 // startsBetween returns the bytes with which the device began to send between two times.
 func (n *node) startsBetween(from, to time.Duration) (starts []harness.Byte) {
-	n.listen(to + n.bench.ByteTime(1) - n.now()) // a byte is only heard at its end
+	n.listen(to + n.Bench.ByteTime(1) - n.Now()) // a byte is only heard at its end
 	for i, b := range n.heard {
-		if b.Start.Earliest > from && b.Start.Latest < to && (i == 0 || afterGap(n.heard[i-1].Start, b.Start, n.bench.ByteTime(1))) {
+		if b.Start.Earliest > from && b.Start.Latest < to && (i == 0 || afterGap(n.heard[i-1].Start, b.Start, n.Bench.ByteTime(1))) {
 			starts = append(starts, b)
 		}
 	}
@@ -51,13 +51,13 @@ func (n *node) startsBetween(from, to time.Duration) (starts []harness.Byte) {
 
 // startsDuring returns the starts while the rig sent size bytes, but for those in the first few.
 func (n *node) startsDuring(sent harness.Sent, size, spared int) []harness.Byte {
-	return n.startsBetween(sent.Start.Latest+n.bench.ByteTime(spared), sent.Start.Earliest+n.bench.ByteTime(size)-n.bench.BitTime())
+	return n.startsBetween(sent.Start.Latest+n.Bench.ByteTime(spared), sent.Start.Earliest+n.Bench.ByteTime(size)-n.Bench.BitTime())
 }
 
 // hiddenBytes is for how long a device that began together with the rig, as it may, can go on
 // unseen. When it does show, that is no new start.
 func (n *node) hiddenBytes() int {
-	if !n.bench.SeesOnlyBus {
+	if !n.Bench.SeesOnlyBus {
 		return 0
 	}
 	return n.CeaseBytes
@@ -67,9 +67,9 @@ func (n *node) hiddenBytes() int {
 func (n *node) holdAfterRequest(length time.Duration) (starts []harness.Byte, r *request, inTime bool) {
 	r = n.provoke(n.simple(), nil)
 	pulse := n.hold(length)
-	blindUntil := pulse.Start.Latest + 2*n.bench.BitTime()
-	starts = n.startsBetween(blindUntil+n.bench.ByteTime(n.hiddenBytes()), pulse.End.Earliest)
-	if !n.bench.SeesOnlyBus {
+	blindUntil := pulse.Start.Latest + 2*n.Bench.BitTime()
+	starts = n.startsBetween(blindUntil+n.Bench.ByteTime(n.hiddenBytes()), pulse.End.Earliest)
+	if !n.Bench.SeesOnlyBus {
 		return starts, r, true
 	}
 	if r.sent.Garbled || len(n.heard) > 0 && n.heard[0].Start.Latest <= blindUntil {
@@ -82,17 +82,17 @@ func (n *node) holdAfterRequest(length time.Duration) (starts []harness.Byte, r 
 // was ever so late with a pulse that the device had waited long enough.
 func (n *node) pester(idleFrom time.Duration, pulses int, gap time.Duration) (late bool) {
 	for i := 0; i < pulses && len(n.heard) == 0; i++ {
-		pulse := n.hold(9 * n.bench.BitTime())
-		late = late || n.bench.SeesOnlyBus && pulse.Start.Latest-idleFrom >= n.leastWait()
+		pulse := n.hold(9 * n.Bench.BitTime())
+		late = late || n.Bench.SeesOnlyBus && pulse.Start.Latest-idleFrom >= n.leastWait()
 		idleFrom = pulse.End.Earliest
-		n.listen(idleFrom + gap - n.now())
+		n.listen(idleFrom + gap - n.Now())
 	}
 	return late
 }
 
 // startedFirst reports whether the device had begun something of its own before it could see r.
 func (n *node) startedFirst(r *request) bool {
-	return len(n.heard) > 0 && n.heard[0].Start.Earliest <= r.sent.Start.Latest+n.bench.ByteTime(1)
+	return len(n.heard) > 0 && n.heard[0].Start.Earliest <= r.sent.Start.Latest+n.Bench.ByteTime(1)
 }
 
 // expectAnswerOnceFree makes sure that a device that held back had something to hold back.
@@ -111,9 +111,9 @@ func (n *node) expectAnswerOnceFree(r *request) (undisturbed bool) {
 
 // idleBefore is how long the bus had been high when a byte started, unless the bench missed that.
 func (n *node) idleBefore(b harness.Byte) (idle harness.Span, seen bool) {
-	doubt, furthest := n.bench.Scope.Uncertainty(), n.patience()+64*n.MaxBackoff
+	doubt, furthest := n.Bench.Scope.Uncertainty(), n.patience()+64*n.MaxBackoff
 	// Edges that were lost long before do not matter, so it looks no further back than it must.
-	for reach := n.bench.ByteTime(2); ; reach *= 2 {
+	for reach := n.Bench.ByteTime(2); ; reach *= 2 {
 		from := b.Start.Earliest - min(reach, furthest)
 		edges, whole := n.edges(from, b.Start.Latest+1)
 		for len(edges) > 0 && edges[len(edges)-1].At >= b.Start.Earliest {
@@ -144,7 +144,7 @@ func (n *node) waitAfter(r *request) (wait harness.Span, undisturbed bool) {
 		return wait, false
 	}
 	if wait, undisturbed = n.idleBefore(n.heard[0]); undisturbed {
-		n.remark("it started after %v of idle bus", wait.Mid())
+		n.Remark("it started after %v of idle bus", wait.Mid())
 	}
 	n.await(n.patience(), r.answered)
 	return wait, undisturbed
@@ -169,7 +169,7 @@ func (n *node) firstWait(afterBusySpell bool) (wait harness.Span, overBusyBus bo
 // leastWait is the declared least wait. For a device that is known to cut it short, it is less
 // than that device's own, so that the one slip does not fail the other requirements too.
 func (n *node) leastWait() time.Duration {
-	if n.shortestWait/2 > 2*n.bench.BitTime() {
+	if n.shortestWait/2 > 2*n.Bench.BitTime() {
 		return n.shortestWait / 2
 	}
 	return n.MinBackoff

@@ -62,7 +62,7 @@ type timed struct {
 
 // askTime asks until a TIME comes, for as long as persistence, and at least once undisturbed.
 func (n *node) askTime(persistence time.Duration) (timed, bool) {
-	deadline, stalls := n.now()+persistence, n.watch()
+	deadline, stalls := n.Now()+persistence, n.watch()
 	for disturbed := 0; disturbed < tries; {
 		marker := n.recentSync()
 		watch, sentBefore := n.watch(), n.clock.sent
@@ -80,7 +80,7 @@ func (n *node) askTime(persistence time.Duration) (timed, bool) {
 				n.tooDisturbed()
 			}
 			n.stepOutOfTime()
-		} else if n.now() >= deadline {
+		} else if n.Now() >= deadline {
 			break
 		}
 	}
@@ -103,7 +103,7 @@ func (n *node) latestStamp(marker *request) (timed, bool) {
 	}
 	n.clock.known = stamp
 	reading := timed{Stamp: stamp, likely: h.start, certain: h.start}
-	if n.bench.Scope == nil {
+	if n.Bench.Scope == nil {
 		reading.certain.Earliest = marker.sent.Start.Earliest
 		reading.likely.Earliest = max(reading.likely.Earliest, reading.certain.Earliest)
 	}
@@ -140,12 +140,12 @@ func (n *node) offer(stamp wbtv.Stamp, channel string, reshape func([]byte) []by
 		missable := watch.holds() || n.scanner.inFrame()
 		marker, _ := n.sync()
 		offered = timed{Stamp: stamp, likely: sent.Start, certain: sent.Start}
-		if n.bench.Scope == nil {
+		if n.Bench.Scope == nil {
 			offered.certain.Latest = marker.answer.start.Latest
 			offered.likely.Latest = min(offered.likely.Latest, offered.certain.Latest)
 		}
-		if !n.bench.HasUART { // it may rightly count back by a time on the wire that a pty does not take
-			offered.likely.Earliest -= n.bench.ByteTime(len(wire))
+		if !n.Bench.HasUART { // it may rightly count back by a time on the wire that a pty does not take
+			offered.likely.Earliest -= n.Bench.ByteTime(len(wire))
 			offered.certain.Earliest = offered.likely.Earliest
 		}
 		if !missable || sent.Garbled {
@@ -187,7 +187,7 @@ func (n *node) madeUpTime() wbtv.Stamp {
 
 // freshFollower resets a follower, where the bench can, so that it takes any time again.
 func (n *node) freshFollower() {
-	if n.Time == wbtv.Follower && n.bench.Reset != nil && (n.clock.lastTaken > 0 || !n.clock.wasReset) {
+	if n.Time == wbtv.Follower && n.Bench.Reset != nil && (n.clock.lastTaken > 0 || !n.clock.wasReset) {
 		n.reset()
 	}
 }
@@ -249,7 +249,7 @@ func (n *node) set(stamp wbtv.Stamp, want float64) setting {
 
 // excuseGoodClock ends the case if the device may have had a better time than any it can be sent.
 func (n *node) excuseGoodClock(s setting) {
-	if own := s.reading.MaxError(); own < 1 && n.bench.Reset == nil {
+	if own := s.reading.MaxError(); own < 1 && n.Bench.Reset == nil {
 		n.NotTested("its clock is already good to %.2g s, and it takes no other time: power-cycle it before the run, or declare [reset]", own)
 	}
 }
@@ -258,7 +258,7 @@ func (n *node) excuseGoodClock(s setting) {
 func (n *node) offset(name string, reading, offered timed, bounds func(timed) harness.Span) verdict.Measurement {
 	elapsed := bounds(reading).Sub(bounds(offered))
 	doubt := elapsed.Uncertainty().Seconds()
-	if n.bench.Grace > 0 {
+	if n.Bench.Grace > 0 {
 		doubt += elapsed.Latest.Seconds() * 100e-6 // the host's crystal
 	}
 	return verdict.Measurement{Name: name, Unit: "s", Value: reading.Sub(offered.Stamp) - elapsed.Mid().Seconds(), Uncertainty: doubt}

@@ -44,7 +44,7 @@ var collisionSpecs = []spec.Case{
 		target := n.learnTarget(false)
 		for range 4 {
 			c := n.collide(target, target.middle(), func() bool {
-				rest := n.busy(4*n.MaxBackoff + n.bench.ByteTime(n.CeaseBytes))
+				rest := n.busy(4*n.MaxBackoff + n.Bench.ByteTime(n.CeaseBytes))
 				sent, undisturbed := n.goOn(rest)
 				Expect(n.startsDuring(sent, len(rest), 1+n.hiddenBytes())).To(beNone(n, "while the other sender goes on"))
 				return undisturbed
@@ -73,14 +73,14 @@ var collisionSpecs = []spec.Case{
 	// The waits are sampled in batches until 5.5 standard errors no longer straddle a limit. A device
 	// that is inside the limits is then blamed less than once in a million runs.
 	spec.It("doubling", "waits about twice as long after a collision", checks(waitDoubled, injector), func(n *node) {
-		target, began := n.learnTarget(false), n.now()
+		target, began := n.learnTarget(false), n.Now()
 		target.trailer = n.busy(n.contact.slowest)
 		if n.alwaysStartsFalsely(target) {
 			n.NotTested("after a busy bus it breaks off and starts again with no collision, so it has no first wait to compare with (see %s)", hearsWhileDue.ID)
 		}
 		var first, second sample
 		ratio := verdict.Measurement{Name: "mean wait after a collision over mean first wait", Min: new(1.35), Max: new(3.0)}
-		for batch := 0; batch == 0 || batch < 8 && ratio.Judge() == verdict.Inconclusive && n.now()-began < max(25*time.Second, n.bench.ByteTime(24000), 1500*n.MaxBackoff); batch++ {
+		for batch := 0; batch == 0 || batch < 8 && ratio.Judge() == verdict.Inconclusive && n.Now()-began < max(25*time.Second, n.Bench.ByteTime(24000), 1500*n.MaxBackoff); batch++ {
 			for range 40 {
 				n.undisturbed(func() bool {
 					c := n.collide(target, target.middle(), nil)
@@ -119,7 +119,7 @@ func ceasesIn(part framePart) func(*node) {
 			Expect(c).To(haveCeased(n))
 			// So near the end, stopping and not noticing look the same. Only a resend tells them apart.
 			if len(target.wire)-index-1 <= n.CeaseBytes && !c.request.answered() {
-				n.remark("no resend; is there one after a collision in mid-frame?")
+				n.Remark("no resend; is there one after a collision in mid-frame?")
 				if !n.collide(target, target.middle(), nil).request.answered() {
 					n.NotTested("it never resends, so there is no telling whether it noticed (see %s)", frameResent.ID)
 				}

@@ -60,7 +60,7 @@ func (n *node) Notes() (notes []string) {
 	if n.Time == wbtv.NoTime && n.clock.sent > 0 {
 		notes = append(notes, `The device sends TIME, which was not judged because it declares time = "none".`)
 	}
-	if n.clock.everSet && n.device.Link.Port != "" {
+	if n.clock.everSet && n.Device.Link.Port != "" {
 		notes = append(notes, "The rig has set the device's clock to made-up times. Reset it before you use it.")
 	}
 	return notes
@@ -75,7 +75,7 @@ func (n *node) restart() {
 	}
 	n.scanner.cut()
 	n.Restart()
-	n.record.joining = n.bench.JoinedLate
+	n.record.joining = n.Bench.JoinedLate
 	n.clock.forget()
 }
 
@@ -83,16 +83,16 @@ func (n *node) restart() {
 func (n *node) hail() bool {
 	var calls []*request
 	answered := func() bool { return slices.ContainsFunc(calls, (*request).answered) }
-	deadline := n.now() + n.BootTime()
+	deadline := n.Now() + n.BootTime()
 	for tried, excused := 0, 0; !answered(); tried++ {
-		if n.now() > deadline && tried-excused >= serialline.MarkersToDeath*n.callsEach() {
+		if n.Now() > deadline && tried-excused >= serialline.MarkersToDeath*n.callsEach() {
 			return false
 		}
 		watch := n.watch()
 		calls = append(calls[max(0, len(calls)-requestsRemembered):], n.ask(n.simple(), "are you there?"))
 		// Before first contact, what a bench cannot make sense of is more likely the device's noise.
 		if !n.awaitBriefly(answered) && n.contact.made && watch.stall() {
-			if excused++; excused > tries && n.now() > deadline {
+			if excused++; excused > tries && n.Now() > deadline {
 				n.tooDisturbed()
 			}
 		}
@@ -111,14 +111,14 @@ func (n *node) callsEach() int { return 1 + min(n.BytesReceived(), 1) }
 
 // awaitBriefly is not stretched by what the device sends, which may be endless noise.
 func (n *node) awaitBriefly(done func() bool) bool {
-	until := n.now() + n.patience() - n.bench.Grace + n.bench.ByteTime(64)
+	until := n.Now() + n.patience() - n.Bench.Grace + n.Bench.ByteTime(64)
 	for !done() && n.receive(until) {
 	}
 	return done()
 }
 
 func (n *node) makeContact() {
-	n.contact.lull = n.bench.ByteTime(4)
+	n.contact.lull = n.Bench.ByteTime(4)
 	if !n.hail() && !n.findDialect() {
 		n.EndRun("%s", n.diagnose())
 	}
@@ -130,10 +130,10 @@ func (n *node) makeContact() {
 	for range samples {
 		marker, _ := n.sync()
 		sentUntil := marker.sent.Start.Earliest
-		if n.bench.HasUART {
-			sentUntil += n.bench.ByteTime(len(n.encode(marker.message)))
+		if n.Bench.HasUART {
+			sentUntil += n.Bench.ByteTime(len(n.encode(marker.message)))
 		}
-		n.contact.slowest = max(n.contact.slowest, min(marker.answer.start.Latest-sentUntil, n.patience()-n.bench.Grace))
+		n.contact.slowest = max(n.contact.slowest, min(marker.answer.start.Latest-sentUntil, n.patience()-n.Bench.Grace))
 		if !marker.answer.valid {
 			flawed++
 		}

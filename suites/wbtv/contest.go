@@ -31,15 +31,15 @@ type contest struct {
 func (n *node) startContest(peerCount int) *contest {
 	c := &contest{n: n}
 	c.scanner.finished = c.overhear
-	c.leave = append(c.leave, n.bench.Join(c))
-	least := max(n.MinBackoff, n.bench.ByteTime(1))
+	c.leave = append(c.leave, n.Bench.Join(c))
+	least := max(n.MinBackoff, n.Bench.ByteTime(1))
 	for range peerCount {
 		peer, err := wbtv.NewNode(wbtv.Config{
-			Baud: n.bench.Baud, Order: n.Order, Seed: n.Random.Uint64(), Latency: n.bench.Latency,
-			MinBackoff: least, MaxBackoff: max(n.MaxBackoff, least+n.bench.ByteTime(2)),
+			Baud: n.Bench.Baud, Order: n.Order, Seed: n.Random.Uint64(), Latency: n.Bench.Latency,
+			MinBackoff: least, MaxBackoff: max(n.MaxBackoff, least+n.Bench.ByteTime(2)),
 		})
 		n.Check(err)
-		c.peers, c.leave = append(c.peers, peer), append(c.leave, n.bench.Join(peer))
+		c.peers, c.leave = append(c.peers, peer), append(c.leave, n.Bench.Join(peer))
 	}
 	return c
 }
@@ -53,10 +53,10 @@ func (c *contest) end() {
 func (c *contest) Poll(time.Duration) ([]byte, time.Duration) { return nil, harness.Never }
 
 func (c *contest) Receive(now time.Duration, b byte) {
-	if now-c.lastByte > c.n.bench.ByteTime(3)/2 {
+	if now-c.lastByte > c.n.Bench.ByteTime(3)/2 {
 		c.scanner.escaped = false // a backslash left by a collision is no one's fault
 	}
-	c.lastByte, c.heardAt = now, c.n.now()
+	c.lastByte, c.heardAt = now, c.n.Now()
 	c.scanner.feed(harness.Byte{Value: b})
 }
 
@@ -70,7 +70,7 @@ func (c *contest) overhear(p *piece) {
 	}
 	if i := slices.IndexFunc(c.awaited, func(m wbtv.Message) bool { return h.valid && sameMessage(m, h.message) }); i >= 0 {
 		c.awaited = slices.Delete(c.awaited, i, i+1)
-		c.n.Trace.Add(c.n.now()-c.n.bench.ByteTime(len(p.wire)), trace.ToDevice, p.wire, "from another node")
+		c.n.Trace.Add(c.n.Now()-c.n.Bench.ByteTime(len(p.wire)), trace.ToDevice, p.wire, "from another node")
 	}
 }
 
@@ -80,15 +80,15 @@ func (n *node) finishedDespiteMarginalCollision() bool {
 	if len(n.heard) == 0 || n.heard[len(n.heard)-1].Value != wbtv.End {
 		return false
 	}
-	bit := n.bench.BitTime()
+	bit := n.Bench.BitTime()
 	for i, b := range slices.Backward(n.heard) {
-		edges, _ := n.edges(b.Start.Earliest, b.Start.Latest+n.bench.ByteTime(1))
+		edges, _ := n.edges(b.Start.Earliest, b.Start.Latest+n.Bench.ByteTime(1))
 		if b.Overlapped && slices.ContainsFunc(edges, func(e harness.Edge) bool {
-			return ((e.At-b.Start.Mid())%bit - bit/2).Abs() <= bit/4+n.bench.Scope.Uncertainty()
+			return ((e.At-b.Start.Mid())%bit - bit/2).Abs() <= bit/4+n.Bench.Scope.Uncertainty()
 		}) {
 			return true
 		}
-		if i > 0 && afterGap(n.heard[i-1].Start, b.Start, n.bench.ByteTime(1)) {
+		if i > 0 && afterGap(n.heard[i-1].Start, b.Start, n.Bench.ByteTime(1)) {
 			break
 		}
 	}
@@ -107,13 +107,13 @@ func (c *contest) round() (finding *spec.Finding, undisturbed bool) {
 			c.awaited, c.published = append(c.awaited, theirs), c.published+1
 		}
 	})
-	deadline := n.now() + n.patience() + 200*n.MaxBackoff + n.bench.ByteTime(1000)
+	deadline := n.Now() + n.patience() + 200*n.MaxBackoff + n.Bench.ByteTime(1000)
 	// A round that fails ends in a long silence. Stalls in that must not excuse it, or only the
 	// rounds that went well would count.
 	stalled := watch.stall()
-	for (c.request != nil || len(c.awaited) > 0) && n.now() < deadline {
-		busy := n.now() < c.heardAt+4*n.bench.Latency
-		if n.listen(n.bench.ByteTime(4)); busy || n.now() < c.heardAt+4*n.bench.Latency {
+	for (c.request != nil || len(c.awaited) > 0) && n.Now() < deadline {
+		busy := n.Now() < c.heardAt+4*n.Bench.Latency
+		if n.listen(n.Bench.ByteTime(4)); busy || n.Now() < c.heardAt+4*n.Bench.Latency {
 			stalled = watch.stall()
 		}
 	}

@@ -62,10 +62,10 @@ type excuse struct {
 	stalls serialline.StallWatch
 }
 
-func (n *node) watch() excuse { return excuse{n, n.now(), n.WatchStalls()} }
+func (n *node) watch() excuse { return excuse{n, n.Now(), n.WatchStalls()} }
 
 // watchOn also counts the stalls since r was made, in which the bench may have lost its answer.
-func (n *node) watchOn(r *request) excuse { return excuse{n, n.now(), r.stalls} }
+func (n *node) watchOn(r *request) excuse { return excuse{n, n.Now(), r.stalls} }
 
 // holds is true if the host stalled, or the device had something of its own to send while the rig
 // spoke: it need not listen then.
@@ -103,7 +103,7 @@ func (n *node) undisturbed(trial func() bool) {
 }
 
 // stepOutOfTime waits for a random while, to lose step with a device that sends at a steady rate.
-func (n *node) stepOutOfTime() { n.listen(time.Duration(n.Random.Int64N(int64(n.device.Reply)))) }
+func (n *node) stepOutOfTime() { n.listen(time.Duration(n.Random.Int64N(int64(n.Device.Reply)))) }
 
 func (n *node) tooDisturbed() {
 	n.Inconclusive("in %d tries, the device's own traffic, a stall of the host or lost edges kept getting in the way", tries)
@@ -111,7 +111,7 @@ func (n *node) tooDisturbed() {
 
 // startOver clears up after a disturbed try.
 func (n *node) startOver() {
-	n.remark("trying again")
+	n.Remark("trying again")
 	n.listen(n.contact.lull)
 	n.stepOutOfTime()
 	n.sync()
@@ -228,7 +228,7 @@ func (n *node) sync() (marker *request, noneLost bool) {
 
 // recentSync is sync, unless a marker has only just been answered and the rig has sent nothing since.
 func (n *node) recentSync() *request {
-	if marker := n.ledger.lastMarker; marker != nil && n.now()-marker.answer.start.Latest < n.bench.ByteTime(len(marker.answer.wire)+1) {
+	if marker := n.ledger.lastMarker; marker != nil && n.Now()-marker.answer.start.Latest < n.Bench.ByteTime(len(marker.answer.wire)+1) {
 		return marker
 	}
 	marker, _ := n.sync()

@@ -20,7 +20,7 @@ func (n *node) expectGapsIn(m wbtv.Message, wire []byte, gap time.Duration, befo
 	fullGap := gap
 	play := func() bool {
 		synced := gap < fullGap && n.awaitOwnFrame(2*time.Second)
-		from, began := 0, n.now()
+		from, began := 0, n.Now()
 		for i := 1; i <= len(wire); i++ {
 			if i < len(wire) && !before(i, len(wire)) {
 				continue
@@ -30,7 +30,7 @@ func (n *node) expectGapsIn(m wbtv.Message, wire []byte, gap time.Duration, befo
 			}
 			if i < len(wire) && n.speaksInPause(gap) {
 				if gap = gap * 2 / 3; synced {
-					gap = min(gap, (n.now()-began)*2/3)
+					gap = min(gap, (n.Now()-began)*2/3)
 				}
 				return false
 			}
@@ -47,7 +47,7 @@ func (n *node) expectGapsIn(m wbtv.Message, wire []byte, gap time.Duration, befo
 // speaksInPause makes a pause, and breaks it off if the device takes the bus.
 func (n *node) speaksInPause(gap time.Duration) (spoke bool) {
 	n.Dwell(func() {
-		for until := n.now() + gap; !spoke && n.receive(until); {
+		for until := n.Now() + gap; !spoke && n.receive(until); {
 			spoke = !n.Duplex
 		}
 	})

@@ -132,6 +132,6 @@ func (n *node) isFalseStart(p *piece) bool {
 // while the rig spoke can have cost it a frame.
 func (n *node) noteChatter(p *piece) {
 	if p.start.Earliest <= n.ledger.sentUntil+n.contact.lull {
-		n.ledger.lastChatter = n.now()
+		n.ledger.lastChatter = n.Now()
 	}
 }

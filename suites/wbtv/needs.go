@@ -26,31 +26,24 @@ func audits(r verdict.Requirement, needs ...need) spec.Claim[*node] {
 	return claim
 }
 
-func unless(met bool, skip *spec.Skip) *spec.Skip {
-	if met {
-		return nil
-	}
-	return skip
-}
-
 func bus(n *node) *spec.Skip {
-	return unless(!n.Duplex, spec.NotApplicable("a duplex link has no bus to share"))
+	return spec.Unless(!n.Duplex, spec.NotApplicable("a duplex link has no bus to share"))
 }
 
 func segments(n *node) *spec.Skip {
-	return unless(!n.SingleSegment, spec.NotApplicable("the device declares segments = false"))
+	return spec.Unless(!n.SingleSegment, spec.NotApplicable("the device declares segments = false"))
 }
 
 func keepsTime(n *node) *spec.Skip {
-	return unless(n.Time != wbtv.NoTime, spec.NotApplicable(`the device declares time = "none"`))
+	return spec.Unless(n.Time != wbtv.NoTime, spec.NotApplicable(`the device declares time = "none"`))
 }
 
 func follower(n *node) *spec.Skip {
-	return unless(n.Time == wbtv.Follower, spec.NotApplicable("the device is not a time follower"))
+	return spec.Unless(n.Time == wbtv.Follower, spec.NotApplicable("the device is not a time follower"))
 }
 
 func visibleUART(n *node) *spec.Skip {
-	if !n.bench.HasUART {
+	if !n.Bench.HasUART {
 		return spec.NotApplicable("no UART carries this link, so it has no baud rate")
 	}
 	skip := edges(n)
@@ -61,25 +54,25 @@ func visibleUART(n *node) *spec.Skip {
 }
 
 func leapStage(n *node) *spec.Skip {
-	return unless(n.bench.StageLeapSecond != nil, spec.NotApplicable("this bench cannot stage a leap second for the device"))
+	return spec.Unless(n.Bench.StageLeapSecond != nil, spec.NotApplicable("this bench cannot stage a leap second for the device"))
 }
 
 func edges(n *node) *spec.Skip {
-	return unless(n.bench.Scope != nil, spec.NotTested("needs a bench that sees the edges on the wire; a serial port shows only bytes"))
+	return spec.Unless(n.Bench.Scope != nil, spec.NotTested("needs a bench that sees the edges on the wire; a serial port shows only bytes"))
 }
 
 func injector(n *node) *spec.Skip {
-	return unless(n.bench.Injector != nil, spec.NotTested("needs a bench that can pull the bus low"))
+	return spec.Unless(n.Bench.Injector != nil, spec.NotTested("needs a bench that can pull the bus low"))
 }
 
 func peers(n *node) *spec.Skip {
-	return unless(n.bench.Join != nil, spec.NotTested("needs a bench that can put other nodes on the bus"))
+	return spec.Unless(n.Bench.Join != nil, spec.NotTested("needs a bench that can put other nodes on the bus"))
 }
 
 func testApplication(n *node) *spec.Skip {
-	return unless(n.probe == nil, spec.NotTested("cannot be built from the one exchange in [probe]: add the test application to the firmware"))
+	return spec.Unless(n.probe == nil, spec.NotTested("cannot be built from the one exchange in [probe]: add the test application to the firmware"))
 }
 
 func roomForMoreFields(n *node) *spec.Skip {
-	return unless(n.MaxMessage > timeMessageSize, spec.NotApplicable("a TIME with more fields would be over max_message"))
+	return spec.Unless(n.MaxMessage > timeMessageSize, spec.NotApplicable("a TIME with more fields would be over max_message"))
 }

@@ -20,8 +20,6 @@ const heardLimit = 1 << 14
 type node struct {
 	Settings
 	serialline.Line
-	bench  *harness.Bench
-	device devicefile.Device
 
 	contact contact
 	dialect dialect
@@ -42,17 +40,15 @@ type node struct {
 }
 
 func newNode(settings Settings, bench *harness.Bench, device devicefile.Device) *node {
-	n := &node{Settings: settings, Line: serialline.Line{Bench: bench, Device: device}, bench: bench, device: device, dialect: slips.RightWBTVSum(settings.Order)}
+	n := &node{Settings: settings, Line: serialline.Line{Bench: bench, Device: device}, dialect: slips.RightWBTVSum(settings.Order)}
 	n.scanner = scanner{byteTime: bench.ByteTime(1), finished: n.take}
 	n.record.joining = bench.JoinedLate
 	return n
 }
 
-func (n *node) now() time.Duration { return n.bench.Clock.Now() }
-
 // patience is how long the device has to start answering.
 func (n *node) patience() time.Duration {
-	patience := n.ReplyTime() + n.bench.Grace
+	patience := n.ReplyTime() + n.Bench.Grace
 	if !n.Duplex {
 		patience += 2 * n.MaxBackoff
 	}
@@ -65,9 +61,9 @@ func (n *node) receive(until time.Duration) bool {
 	if !ok {
 		return false
 	}
-	n.lastActive = n.now()
+	n.lastActive = n.Now()
 	// Its start bit may have been hidden under the rig's last byte, so that this is only the rest.
-	if n.bench.SeesOnlyBus && b.AfterOthers && b.Value != wbtv.Start && b.Start.Earliest < n.ledger.sentUntil+n.bench.ByteTime(1) {
+	if n.Bench.SeesOnlyBus && b.AfterOthers && b.Value != wbtv.Start && b.Start.Earliest < n.ledger.sentUntil+n.Bench.ByteTime(1) {
 		b.Overlapped = true
 	}
 	if len(n.heard) < heardLimit {
@@ -80,7 +76,7 @@ func (n *node) receive(until time.Duration) bool {
 
 // listen lets time pass.
 func (n *node) listen(length time.Duration) {
-	for until := n.now() + length; n.receive(until); {
+	for until := n.Now() + length; n.receive(until); {
 	}
 }
 
@@ -92,15 +88,15 @@ func (n *node) dwell(length time.Duration) { n.Dwell(func() { n.listen(length) }
 func (n *node) await(patience time.Duration, done func() bool) bool {
 	stalls := n.WatchStalls()
 	stalled := func() time.Duration { return min(stalls.Total(), serialline.OverrunLimit) }
-	deadline := n.now() + patience
-	limit := deadline + serialline.OverrunLimit + n.bench.ByteTime(8*n.MaxMessage)
+	deadline := n.Now() + patience
+	limit := deadline + serialline.OverrunLimit + n.Bench.ByteTime(8*n.MaxMessage)
 	for !done() {
 		until, allowed := deadline, stalled()
 		if n.scanner.inFrame() {
 			until = max(until, n.lastActive+n.patience())
 		}
 		if n.receive(min(until, limit) + allowed) {
-			deadline += n.bench.ByteTime(1)
+			deadline += n.Bench.ByteTime(1)
 		} else if stalled() == allowed {
 			return false
 		}
@@ -110,21 +106,21 @@ func (n *node) await(patience time.Duration, done func() bool) bool {
 
 // takeTurn waits until the rig may send without running into the device.
 func (n *node) takeTurn() {
-	guard := n.bench.ByteTime(2)
-	if n.Duplex && n.bench.HasUART {
-		n.listen(n.lastActive + guard - n.now())
+	guard := n.Bench.ByteTime(2)
+	if n.Duplex && n.Bench.HasUART {
+		n.listen(n.lastActive + guard - n.Now())
 	}
-	began := n.now()
-	limit := began + n.patience() + serialline.OverrunLimit + n.bench.ByteTime(8*n.MaxMessage)
+	began := n.Now()
+	limit := began + n.patience() + serialline.OverrunLimit + n.Bench.ByteTime(8*n.MaxMessage)
 	for !n.Duplex {
-		if !n.contact.made && n.now()-began > n.device.Reply+n.bench.ByteTime(2*n.MaxMessage) {
+		if !n.contact.made && n.Now()-began > n.Device.Reply+n.Bench.ByteTime(2*n.MaxMessage) {
 			break // it may be no node at all, and never fall silent
 		}
-		until := max(n.now(), n.lastActive+guard)
+		until := max(n.Now(), n.lastActive+guard)
 		if n.scanner.inFrame() {
 			until = n.lastActive + n.patience()
 		}
-		if n.now() > limit {
+		if n.Now() > limit {
 			n.Died(fmt.Sprintf("it has not let the bus go idle for over %v", serialline.OverrunLimit))
 		}
 		if !n.receive(until) && !n.byteUnderWay() {
@@ -137,18 +133,18 @@ func (n *node) takeTurn() {
 
 // byteUnderWay reports whether a byte has begun that the UART has not delivered yet.
 func (n *node) byteUnderWay() bool {
-	if n.bench.Scope == nil {
+	if n.Bench.Scope == nil {
 		return false
 	}
-	if edges, whole := n.edges(n.now()-n.bench.ByteTime(1), n.now()+1); whole && len(edges) == 0 {
+	if edges, whole := n.edges(n.Now()-n.Bench.ByteTime(1), n.Now()+1); whole && len(edges) == 0 {
 		return false
 	}
-	n.lastActive = n.now()
+	n.lastActive = n.Now()
 	return true
 }
 
 func (n *node) edges(from, to time.Duration) (edges []harness.Edge, whole bool) {
-	edges, err := n.bench.Scope.Edges(from, to)
+	edges, err := n.Bench.Scope.Edges(from, to)
 	if errors.Is(err, harness.ErrEdgesLost) {
 		return nil, false
 	}
@@ -161,11 +157,11 @@ func (n *node) write(wire []byte, note string) harness.Sent {
 	n.contact.lastSent, n.ledger.lastMarker = wire, nil
 	sent := n.Transmit(wire, note)
 	n.contact.echoed = n.contact.echoed || sent.Echoed
-	if n.ledger.sentUntil = n.now(); !n.Duplex {
-		n.lastActive = n.now()
+	if n.ledger.sentUntil = n.Now(); !n.Duplex {
+		n.lastActive = n.Now()
 	}
 	if sent.Garbled {
-		n.remark("that did not go out undisturbed")
+		n.Remark("that did not go out undisturbed")
 	}
 	return sent
 }
@@ -173,10 +169,6 @@ func (n *node) write(wire []byte, note string) harness.Sent {
 func (n *node) send(wire []byte, note string) harness.Sent {
 	n.takeTurn()
 	return n.write(wire, note)
-}
-
-func (n *node) remark(format string, args ...any) {
-	n.Trace.Add(n.now(), trace.Remark, nil, fmt.Sprintf(format, args...))
 }
 
 // take is told of each piece that the device has sent.

@@ -51,7 +51,7 @@ func (n *node) againstAnswer(m wbtv.Message, wire []byte) *evidence.Bytes {
 // drawWire shows some byte times of the bus, with what the device has sent since the rig's turn.
 func (n *node) drawWire(heading evidence.Heading, from, to time.Duration, sent []harness.Byte, f *evidence.Figures) {
 	f.Waveform = evidence.Waveform{}
-	if wire := n.Wire(from-n.bench.BitTime()/2, min(to, n.now())); wire != nil {
+	if wire := n.Wire(from-n.Bench.BitTime()/2, min(to, n.Now())); wire != nil {
 		f.Waveform = evidence.Waveform{Heading: heading, Wire: wire}
 		for _, b := range sent {
 			f.Waveform.Bytes = append(f.Waveform.Bytes, evidence.Byte{Start: b.Start.Mid(), Value: b.Value})
@@ -71,7 +71,7 @@ func (n *node) drawCollision(c collision) {
 		sent := slices.Clone(c.bytes)
 		sent[c.index].Value = c.target.wire[c.index] // a bench that sees only the bus has it damaged
 		from := sent[max(0, c.index-2)].Start.Mid()
-		to := min(from+n.bench.ByteTime(12), max(c.restart().Start.Mid()+n.bench.ByteTime(2), from+n.bench.ByteTime(7)))
+		to := min(from+n.Bench.ByteTime(12), max(c.restart().Start.Mid()+n.Bench.ByteTime(2), from+n.Bench.ByteTime(7)))
 		n.drawWire(evidence.Heading{Title: "The bus around a collision", Caption: "The rig made " + c.String() + "."}, from, to, sent, f)
 	})
 }
@@ -81,7 +81,7 @@ func (n *node) drawIntrusion(starts []harness.Byte, when string) {
 	n.Draw(func(f *evidence.Figures) {
 		at := starts[0].Start.Mid()
 		heading := evidence.Heading{Title: "The bus around a wrongful start", Caption: "The device began to send " + when + "."}
-		n.drawWire(heading, at-n.bench.ByteTime(3), at+n.bench.ByteTime(6), n.heard, f)
+		n.drawWire(heading, at-n.Bench.ByteTime(3), at+n.Bench.ByteTime(6), n.heard, f)
 	})
 }
 

@@ -26,7 +26,7 @@ func (n *node) spreadOfWaits(least time.Duration) verdict.Measurement {
 			waits, starts = append(waits, wait), append(starts, n.heard[0].Start)
 		}
 		slices.SortFunc(waits, func(a, b harness.Span) int { return cmp.Compare(a.Mid(), b.Mid()) })
-		outliers, bit := max(3, len(waits)/200), n.bench.BitTime()
+		outliers, bit := max(3, len(waits)/200), n.Bench.BitTime()
 		spread := waits[len(waits)-1-outliers].Sub(waits[outliers])
 		if spread.Latest < least || !onBitClock(starts[:batch], bit) {
 			return atLeast("spread of the idle waits", spread, least)

@@ -50,7 +50,7 @@ var staleStampSpecs = []spec.Case{
 }
 
 func duplex(n *node) *spec.Skip {
-	return unless(n.Duplex, spec.NotApplicable("on a bus, "+stampFresh.ID+" covers a TIME that is held up"))
+	return spec.Unless(n.Duplex, spec.NotApplicable("on a bus, "+stampFresh.ID+" covers a TIME that is held up"))
 }
 
 // askTimeBehind asks for the time while the answer to m is on its way.

@@ -167,7 +167,7 @@ func (n *node) oneBit(b byte) int {
 func (n *node) strike(from int, prefix []byte, patience time.Duration) bool {
 	struck := from + len(prefix)
 	n.await(patience, func() bool { return len(n.heard) > struck })
-	pulse, damaged := n.bench.Injector.Disarm()
+	pulse, damaged := n.Bench.Injector.Disarm()
 	if damaged {
 		n.Trace.Add(pulse.Start.Mid(), trace.Remark, nil, "collision")
 	}
@@ -181,8 +181,8 @@ func (n *node) resendPatience(collisions int) time.Duration {
 
 // hit provokes the target and strikes it, and does not wait for what follows.
 func (n *node) hit(t target, index int) (c collision, undisturbed bool) {
-	c = collision{target: t, index: index, bit: n.oneBit(t.wire[index]), byteTime: n.bench.ByteTime(1)}
-	c.request = n.provokeAfter(t.request, t.trailer, func() { n.Check(n.bench.Injector.Arm(index, c.bit)) })
+	c = collision{target: t, index: index, bit: n.oneBit(t.wire[index]), byteTime: n.Bench.ByteTime(1)}
+	c.request = n.provokeAfter(t.request, t.trailer, func() { n.Check(n.Bench.Injector.Arm(index, c.bit)) })
 	return c, n.strike(0, t.wire[:index], n.patience()) && !c.request.sent.Garbled
 }
 
@@ -202,7 +202,7 @@ func (n *node) collide(t target, index int, then func() bool) (c collision) {
 		// Every frame starts with "!", so the one that was struck there may have been some other.
 		if others := n.record.frames - framesBefore; index == 0 && answered {
 			return others == 1
-		} else if index == 0 && others > 0 && c.restart().Start.Sub(c.bytes[0].Start).Earliest < 4*n.MaxBackoff+n.bench.ByteTime(2+n.CeaseBytes) {
+		} else if index == 0 && others > 0 && c.restart().Start.Sub(c.bytes[0].Start).Earliest < 4*n.MaxBackoff+n.Bench.ByteTime(2+n.CeaseBytes) {
 			return false
 		}
 		return true
@@ -215,14 +215,14 @@ func (n *node) collide(t target, index int, then func() bool) (c collision) {
 func (n *node) goOn(rest []byte) (sent harness.Sent, undisturbed bool) {
 	// What the device had queued would hide, on the bus alone, whether it then starts again.
 	for i, struck := 0, len(n.heard); i < n.hiddenBytes() && len(n.heard) == struck+i; i++ {
-		began := n.heard[len(n.heard)-1].Start.Latest + n.bench.ByteTime(1) - n.bench.BitTime()/2
-		n.listen(began + 2*n.bench.BitTime() - n.now())
-		if edges, _ := n.edges(began, n.now()); len(edges) > 0 && len(n.heard) == struck+i {
-			n.receive(began + 2*n.bench.ByteTime(1))
+		began := n.heard[len(n.heard)-1].Start.Latest + n.Bench.ByteTime(1) - n.Bench.BitTime()/2
+		n.listen(began + 2*n.Bench.BitTime() - n.Now())
+		if edges, _ := n.edges(began, n.Now()); len(edges) > 0 && len(n.heard) == struck+i {
+			n.receive(began + 2*n.Bench.ByteTime(1))
 		}
 	}
 	sent = n.write(rest, "the other sender goes on")
-	return sent, !sent.Garbled || !n.bench.SeesOnlyBus
+	return sent, !sent.Garbled || !n.Bench.SeesOnlyBus
 }
 
 // collideRepeatedly strikes count attempts in a row, and returns how many of them were followed
@@ -234,7 +234,7 @@ func (n *node) collideRepeatedly(t target, overrun, count int) (c collision, sur
 	}
 	for survived = 0; survived < count-1; survived++ {
 		from := len(n.heard) + overrun
-		n.Check(n.bench.Injector.Arm(overrun+index, c.bit))
+		n.Check(n.Bench.Injector.Arm(overrun+index, c.bit))
 		if !n.strike(from, t.wire[:index], n.resendPatience(survived+1)) {
 			gaveUp := !c.request.answered() && !n.await(n.resendPatience(count), c.request.answered)
 			return c, survived, gaveUp && len(n.heard) <= from

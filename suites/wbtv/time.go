@@ -215,7 +215,7 @@ func beTaken(n *node) spec.Matcher[setting] {
 // secondsOffset leaves the fraction, and any delay in taking the frame, to other cases.
 func (n *node) secondsOffset(s setting) verdict.Measurement {
 	m := n.offset("offset from the TIME that set it", s.reading, s.offered, certain)
-	return within(m, 1.5+n.bench.ByteTime(2*timeMessageSize).Seconds()+2*m.Uncertainty)
+	return within(m, 1.5+n.Bench.ByteTime(2*timeMessageSize).Seconds()+2*m.Uncertainty)
 }
 
 // expectSetAlike compares two settings that are 0.8 s apart in their fractions. A delay in taking
@@ -227,7 +227,7 @@ func (n *node) expectSetAlike(first, second setting) {
 		change := within(verdict.Measurement{
 			Name: "change in its offset when the fraction sent goes from 0.1 to 0.9", Unit: "s", Value: b.Value - a.Value, Uncertainty: a.Uncertainty + b.Uncertainty,
 		}, 0.4)
-		if change.Judge() == verdict.Pass || n.bench.Grace == 0 || try == 2 {
+		if change.Judge() == verdict.Pass || n.Bench.Grace == 0 || try == 2 {
 			Expect(change).To(spec.BeWithinLimits("it may be ignoring the fraction"))
 			return
 		}

@@ -27,6 +27,16 @@ func Requires(id, area string, level verdict.Level, text string) verdict.Require
 	return verdict.Requirement{ID: id, Level: level, Area: area, Text: text}
 }
 
+// Must declares a requirement that stands between a device and its certificate. text completes "The device…".
+func Must(id, area, text string) verdict.Requirement {
+	return verdict.Requirement{ID: id, Level: verdict.Must, Area: area, Text: text}
+}
+
+// Should declares one that earns only a warning.
+func Should(id, area, text string) verdict.Requirement {
+	return verdict.Requirement{ID: id, Level: verdict.Should, Area: area, Text: text}
+}
+
 // RequirementIDs lists the requirements by name.
 func (s *Suite) RequirementIDs() []string {
 	var ids []string
@@ -91,6 +101,14 @@ func NotApplicable(reason string) *Skip { return &Skip{verdict.NotApplicable, re
 // NotTested is the skip for something that applies but cannot be exercised. The reason says what
 // would let it run.
 func NotTested(reason string) *Skip { return &Skip{verdict.NotTested, reason} }
+
+// Unless is skip, or nil if the need is met.
+func Unless(met bool, skip *Skip) *Skip {
+	if met {
+		return nil
+	}
+	return skip
+}
 
 // A Need returns nil if a session has what a case needs.
 type Need[S Session] func(S) *Skip
