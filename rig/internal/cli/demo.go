@@ -37,7 +37,7 @@ func demoCommand(program string) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "demo",
 		Short: "Certify the built-in reference devices, and catch a faulty one",
-		Long:  "Runs on the simulated bench, and needs nothing else. Exits 0 if all went as it should.",
+		Long:  "Runs on the simulated bench and, for PSRT, on loopback sockets. It needs nothing else. Exits 0 if all went as it should.",
 		Args:  cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
 			d.command, d.screen = command, terminal.New(command.OutOrStdout())

@@ -22,11 +22,6 @@ type Suite struct {
 	Cases []Case
 }
 
-// Requires declares a requirement. text completes "The device…".
-func Requires(id, area string, level verdict.Level, text string) verdict.Requirement {
-	return verdict.Requirement{ID: id, Level: level, Area: area, Text: text}
-}
-
 // Must declares a requirement that stands between a device and its certificate. text completes "The device…".
 func Must(id, area, text string) verdict.Requirement {
 	return verdict.Requirement{ID: id, Level: verdict.Must, Area: area, Text: text}
