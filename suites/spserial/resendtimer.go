@@ -16,7 +16,7 @@ var resendTimerSpecs = []spec.Case{
 		for _, pause := range []time.Duration{n.Resend / 2, n.Resend * 5 / 4} {
 			Expect(n).To(resendInTime(fmt.Sprintf("%v after the request before was answered", pause), func() {
 				n.answers(n.prefixed(n.overReply(), n.givenRequest().id))
-				n.Listen(pause)
+				n.Dwell(func() { n.Listen(pause) })
 			}, func() {}))
 		}
 	}),

@@ -177,7 +177,7 @@ func survive(what string, junk func(header func(tinymqtt.Code) byte) [][]byte) t
 		if acted := d.since(mark, func(m *message) bool { return d.Role == Coordinator || m.Code == tinymqtt.Puback }); len(acted) > 0 {
 			d.Noted("it survives, but does not ignore them all: it sent %v", acted[0])
 		}
-		d.conclude()
+		d.sync()
 		if d.Role == Node {
 			return d.stillMeasures(mark, what)
 		}
@@ -218,7 +218,7 @@ func ignore(what string, spoil func(tinymqtt.Frame) []byte) types.GomegaMatcher 
 			d.write(spoil(d.frame(request)), what+": "+request.String())
 			answers = func(m *message) bool { return p.isPuback(m) || answerTo(request)(m) }
 		}
-		d.dwell(d.lull()) // so that the marker cannot overwrite a wrongful answer
+		d.listen(d.lull()) // so that the marker cannot overwrite a wrongful answer
 		d.conclude()
 		if wrong := d.since(p.mark, answers); len(wrong) > 0 {
 			return &spec.Finding{Expected: "no answer to " + what, Observed: wrong[0].String()}

@@ -55,7 +55,7 @@ var linkSpecs = []spec.Case{
 			} else {
 				request = d.deliverAs(d.compose(0, d.hub.topic(), 1), false).Message
 			}
-			d.listen(d.lull() + d.Bench.Grace)
+			d.dwell(d.lull() + d.Bench.Grace)
 			sequence := slices.Index(d.linkAcked[:], true)
 			if sequence < 0 || !d.LinkAcks { // a bridge's own framing is not the device's
 				return nil, true
@@ -100,8 +100,8 @@ func (d *device) surviveFrames(what string, spoil func(content []byte) (wires []
 		d.listen(d.Bench.ByteTime(frameSize))
 		d.write(wire, what)
 	}
-	d.listen(d.lull())
-	d.conclude()
+	d.dwell(d.lull())
+	d.sync()
 	if again := d.since(mark, is(tinymqtt.Connect)); d.Role == Node && len(again) > 0 {
 		Expect(d.stillMeasures(mark, what)).To(spec.BeUnblemished())
 	}

@@ -252,13 +252,13 @@ func (d *device) publishThroughLoss(l *loss, publisher uint8, places int) (sent 
 		if l.lose() {
 			d.Remark("lost on the way to the device: %v", m)
 			queue = append(queue, m)
-		} else {
-			d.deliver(m)
-			l.held += places
-			if deliveries[m]++; deliveries[m] < mostRepeats && l.lose() {
-				d.Remark("its link acknowledgement is lost")
-				queue = append(queue, m)
-			}
+			continue
+		}
+		d.deliver(m)
+		l.held += places
+		if deliveries[m]++; deliveries[m] < mostRepeats && l.lose() {
+			d.Remark("its link acknowledgement is lost")
+			queue = append(queue, m)
 		}
 		d.listen(d.ResendInterval)
 	}

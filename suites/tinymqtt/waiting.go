@@ -129,7 +129,7 @@ func (d *device) settle() {
 // conclude makes silence mean something: the device has answered a marker, and then had its say.
 func (d *device) conclude() {
 	d.sync()
-	d.settle()
+	d.Dwell(d.settle)
 }
 
 // stallWatch returns a function that reports whether the host has stalled since, for longer than
