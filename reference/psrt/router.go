@@ -55,6 +55,7 @@ type publisher struct {
 	router   *router
 	audience audience
 	unsent   []*outbox
+	largest  int // of the messages among them
 }
 
 func (p *publisher) hasAudience(topic []byte) bool {
@@ -74,7 +75,7 @@ func (p *publisher) publish(topic, push []byte, shared *block) Status {
 	p.audience.find(&p.router.root, topic)
 	for _, s := range p.audience.sessions {
 		if out := s.outbox.Load(); out != nil && out.put(push, shared) {
-			p.unsent = append(p.unsent, out)
+			p.unsent, p.largest = append(p.unsent, out), max(p.largest, len(push))
 		}
 	}
 	return StatusOK
@@ -93,10 +94,14 @@ func (p *publisher) publishMessage(m Message) Status {
 }
 
 // flush writes to two cores' share of the subscribers itself, which costs less than waking their
-// writers, and leaves the rest to the other cores.
+// writers, and leaves the rest to the other cores. Copies of a large message cost far more than that
+// waking, so all the cores share them.
 func (p *publisher) flush() {
+	const large = 128 << 10
 	others := 0
-	if n := len(p.unsent); n > 1 {
+	if n := len(p.unsent); n > 1 && p.largest > large {
+		others = n
+	} else if n > 1 {
 		others = n - max(1, 2*n/runtime.GOMAXPROCS(0))
 	}
 	for i, out := range p.unsent {
@@ -107,5 +112,5 @@ func (p *publisher) flush() {
 		}
 	}
 	clear(p.unsent)
-	p.unsent = p.unsent[:0]
+	p.unsent, p.largest = p.unsent[:0], 0
 }
