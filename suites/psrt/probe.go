@@ -3,7 +3,6 @@ package psrt
 import (
 	"context"
 	cryptorand "crypto/rand"
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"runtime/debug"
@@ -11,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/wirecert/wirecert/harness"
 	"github.com/wirecert/wirecert/harness/trace"
 	"github.com/wirecert/wirecert/harness/verdict"
 	"github.com/wirecert/wirecert/suites/internal/spec"
@@ -79,6 +79,9 @@ type probe struct {
 	inChore bool
 	clients int
 	history []stopwatch
+	// pumped is when it last did its chores, and neglect the last long gap before that.
+	pumped  time.Duration
+	neglect harness.Span
 }
 
 type ended struct{}
@@ -96,7 +99,7 @@ func (s *session) try(ctx context.Context, seed uint64, w *witness, body func(*p
 		p.closeAll()
 		result = p.outcome
 	}()
-	p.history = []stopwatch{p.stopwatch()}
+	p.history, p.pumped = []stopwatch{p.stopwatch()}, p.now()
 	body(p)
 	return
 }
@@ -170,7 +173,9 @@ func (p *probe) closedOn(s *socket, expected string) {
 			stalls = 0
 		}
 	}
-	if stalls > enough || s.stale {
+	// The rig's own work can keep it from a session as long as a stall can.
+	neglected := p.neglect.Latest > 0 && s.closedAt.Latest > p.neglect.Earliest && s.closedAt.Earliest < p.neglect.Latest+timeout/2
+	if stalls > enough || s.stale || neglected {
 		e = disturbed
 	}
 	p.conclude(e, spec.Finding{Expected: expected, Observed: "that it closed " + s.name + p.lastWords()})
@@ -187,109 +192,6 @@ func (p *probe) remark(format string, args ...any) {
 	p.add(event{stream: stream{direction: trace.Remark}, at: p.now(), note: fmt.Sprintf(format, args...)})
 }
 
-// A stopwatch is a moment, and the stalls up to it.
-type stopwatch struct{ at, host, server time.Duration }
-
-func (p *probe) stopwatch() stopwatch {
-	return stopwatch{p.now(), p.bench.Clock.Stalled(), p.witness.heldUp()}
-}
-
-// heldUp is for how long since then the rig or the device has been kept from running.
-func (p *probe) heldUp(since stopwatch) time.Duration {
-	now := p.stopwatch()
-	return max(now.host-since.host, now.server-since.server)
-}
-
-// await waits for done, for as much as limit of the time in which nothing is held up.
-func (p *probe) await(limit time.Duration, done func() bool) bool {
-	start := p.stopwatch()
-	for {
-		waited := p.now() - start.at
-		expired := waited-p.heldUp(start) >= limit
-		if p.pump(); done() {
-			p.need(start.at)
-			return true
-		} else if expired {
-			return false
-		} else if waited > limit+stallLimit {
-			p.end(unsure, "the host held up the rig or the device for over %v", stallLimit)
-		}
-		p.doze(min(tick, max(limit-waited, time.Millisecond)))
-	}
-}
-
-// pause lets so much time pass, stalls or not.
-func (p *probe) pause(length time.Duration) {
-	defer p.need(p.now())
-	for until := p.now() + length; ; p.doze(min(tick, until-p.now())) {
-		if p.pump(); p.now() >= until {
-			return
-		}
-	}
-}
-
-func (p *probe) doze(length time.Duration) {
-	select {
-	case <-p.wake:
-	case <-p.ctx.Done():
-	case <-time.After(length):
-	}
-}
-
-func nudge(wake chan struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
-	}
-}
-
-// during runs something that blocks, and keeps the probe's sessions alive meanwhile. What closes
-// the probe's sockets must also end op.
-func (p *probe) during(limit time.Duration, op func() error) (finished bool, err error) {
-	result, wake := make(chan error, 1), p.wake
-	go func() {
-		result <- op()
-		nudge(wake)
-	}()
-	if !p.await(limit, func() bool { return len(result) > 0 }) {
-		return false, nil
-	}
-	return true, <-result
-}
-
-// pump takes in what has arrived, and does the chores.
-func (p *probe) pump() {
-	if p.ctx.Err() != nil {
-		p.end(cancelled, "")
-	}
-	for _, s := range p.sockets {
-		s.drain()
-	}
-	if p.device.Role == Server {
-		if err := p.network.Died(); errors.Is(err, context.Canceled) {
-			p.end(cancelled, "")
-		} else if err != nil {
-			p.end(died, "%s", p.scrub(err.Error()))
-		} else if e, cause := p.witness.verdict(); cause != "" {
-			p.end(e, "%s", cause)
-		}
-	}
-	if p.now()-p.history[len(p.history)-1].at > p.Timeout/10 {
-		const kept = 40
-		p.history = append(p.history[max(0, len(p.history)-kept):], p.stopwatch())
-	}
-	if !p.inChore {
-		p.inChore = true
-		for _, chore := range p.chores {
-			chore()
-		}
-		p.inChore = false
-	}
-}
-
-// linger is long enough for what a device has already begun to send to arrive.
-func (p *probe) linger() { p.await(20*time.Millisecond+2*p.roundTrip, func() bool { return false }) }
-
 // transferTime is allowed for so many bytes, on top of the time to answer.
 func transferTime(size int) time.Duration {
 	const slowestRate = 200_000 // bytes a second
@@ -298,9 +200,12 @@ func transferTime(size int) time.Duration {
 
 // filler is text that no part of a device should find awkward.
 func (p *probe) filler(size int) string {
+	const betweenChores = 16 << 10 // a megabyte can take a slow host longer than a session may be silent
 	text := make([]byte, size)
 	for i := range text {
-		text[i] = 'a' + byte(p.random.IntN(26))
+		if text[i] = 'a' + byte(p.random.IntN(26)); i%betweenChores == betweenChores-1 {
+			p.pump()
+		}
 	}
 	return string(text)
 }

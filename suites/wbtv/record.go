@@ -90,7 +90,7 @@ func (n *node) flawInForm(h heard, answers *request) string {
 		return "a frame with no tilde and checksum"
 	case isTime && len(h.message.Segments) > 1 && stampSize == wbtv.StampSize:
 		return "a TIME with a bare tilde in it"
-	case h.valid || n.knownSlip(h) != "" && !(h.sum[1] == '\r' && n.validWithoutLastByte(h.piece)):
+	case h.valid || n.knownSlip(h) != "" && (h.sum[1] != '\r' || !n.validWithoutLastByte(h.piece)):
 		return ""
 	case n.validWithoutLastByte(h.piece):
 		return "a frame with a byte between its checksum and the newline"
