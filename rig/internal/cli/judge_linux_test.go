@@ -6,7 +6,6 @@ import (
 	"os"
 	"regexp"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/wirecert/wirecert/harness/verdict"
@@ -38,7 +37,7 @@ func (s *scene) judge(d day) {
 			s.Error("its memory is not bounded")
 		}
 	}
-	if d.blames == oneCase && s.run.code == 3 && s.hostWasTooBusy() {
+	if d.blames == oneCase && s.run.code == 3 && s.run.hostWasTooBusy() {
 		d.says, d.blames = d.says+"|"+stalls, theDevice
 	}
 	says := regexp.MustCompile("(?i)" + d.says)
@@ -56,16 +55,6 @@ func (s *scene) judge(d day) {
 	if s.run.code != code {
 		s.Errorf("want exit %d", code)
 	}
-}
-
-const stalls = "stalls of the host kept getting in the way"
-
-// hostWasTooBusy reports whether the rig lost so much time that a silence proves no death.
-func (s *scene) hostWasTooBusy() bool {
-	return strings.Contains(s.run.output.String(), stalls) &&
-		slices.ContainsFunc(s.run.results("out").Bench.Calibration, func(m verdict.Measurement) bool {
-			return m.Name == "time that the host stalled" && m.Value > 2
-		})
 }
 
 // judgeReports returns 3 if they rightly have no verdict where the day would otherwise give one.

@@ -114,6 +114,16 @@ func (i *invocation) results(folder string) reports.Results {
 	return results
 }
 
+const stalls = "stalls of the host kept getting in the way"
+
+// hostWasTooBusy reports whether the rig lost so much time that a silence proves no death.
+func (i *invocation) hostWasTooBusy() bool {
+	return strings.Contains(i.output.String(), stalls) &&
+		slices.ContainsFunc(i.results("out").Bench.Calibration, func(m verdict.Measurement) bool {
+			return m.Name == "time that the host stalled" && m.Value > 2
+		})
+}
+
 // expectCertifiedInRealTime allows a busy machine to leave a case inconclusive, and nothing worse.
 func (i *invocation) expectCertifiedInRealTime() reports.Results {
 	i.t.Helper()

@@ -106,8 +106,13 @@ func TestAFaultIsFoundInRealTimeAndTheRunGoesOn(t *testing.T) {
 	t.Parallel()
 	for fault, want := range map[string]string{"buffer-overrun": "WBTV-FRM-11", "takes-either-order": "WBTV-SUM-2"} {
 		link := commandLink(wirecert, "serve", "wbtv", "--port", "{port}", "--baud", "115200", "--fault", fault)
-		results := certifying(t, wbtvFile+link+duplexFollower, "--only", "wbtv/framing/oversize", "--only", "checksum").expect(1).results("out")
-		if failed := requirementsWith(results, verdict.Fail); !slices.Equal(failed, []string{want}) || !slices.Contains(requirementsWith(results, verdict.Pass), "WBTV-SUM-4") {
+		run := certifying(t, wbtvFile+link+duplexFollower, "--only", "wbtv/framing/oversize", "--only", "checksum").finish()
+		code, found := 1, verdict.Fail
+		if fault == "buffer-overrun" && run.code == 3 && run.hostWasTooBusy() { // it hangs, and that shows only as silence
+			code, found = 3, verdict.Inconclusive
+		}
+		results := run.expect(code).results("out")
+		if failed := requirementsWith(results, found); !slices.Equal(failed, []string{want}) || !slices.Contains(requirementsWith(results, verdict.Pass), "WBTV-SUM-4") {
 			t.Errorf("%s failed %v", fault, failed)
 		}
 	}
