@@ -56,7 +56,7 @@ func (d demo) run(ctx context.Context) error {
 			return err
 		}
 		for _, subject := range references {
-			results, err := d.certify(ctx, subject)
+			results, err := d.certifyPatiently(ctx, subject)
 			if err != nil {
 				return err
 			}
@@ -92,6 +92,19 @@ func (d demo) catchFault(ctx context.Context, protocol fixtures.Protocol) error 
 		return exit{max(exitBroken, results.ExitCode()), errors.New("the fault was not caught")}
 	}
 	return nil
+}
+
+// certifyPatiently runs again what a busy host has left without a verdict. A failure stands.
+func (d demo) certifyPatiently(ctx context.Context, subject *certify.Subject) (*reports.Results, error) {
+	const tries = 3
+	for try := 1; ; try++ {
+		results, err := d.certify(ctx, subject)
+		if err != nil || ctx.Err() != nil || results.Outcome != reports.Incomplete || subject.BenchKind() == "simulated" || try == tries {
+			return results, err
+		}
+		d.screen.Outcome(results)
+		d.screen.Printf("That runs in real time, so the host may have been too busy. Trying again.\n\n")
+	}
 }
 
 func (d demo) certify(ctx context.Context, subject *certify.Subject) (*reports.Results, error) {
