@@ -62,10 +62,15 @@ func (c *client) collect(from *client, want ...message) []message {
 		size += len(m.payload)
 	}
 	var sawMarker bool
-	p.await(p.patience+transferTime(size), func() bool {
+	done := func() bool {
 		sawMarker = sawMarker || c.marked == marker.payload
 		return c.data.closed || sawMarker && (len(c.pushes) >= len(want) && firstMissing(want, c.pushes) == nil || firstMissing(c.pushes, want) != nil)
-	})
+	}
+	// A server may take its time over each push, so the wait starts again while those that are due keep coming.
+	for had := -1; had < min(len(c.pushes), len(want)) && !done(); {
+		had = min(len(c.pushes), len(want))
+		p.await(p.patience+transferTime(size), done)
+	}
 	if expected := "a push of the marker, to which " + c.name + " has subscribed"; !sawMarker && c.data.closed {
 		p.closedOn(c.data, expected)
 	} else if !sawMarker && len(c.data.buffer) > 0 {
