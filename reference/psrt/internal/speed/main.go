@@ -1,5 +1,5 @@
 // Command speed measures the reference server beside psrtd: each in its own process, in turns, under
-// one load generator. docs/psrt-library.md gives the method.
+// one load generator. docs/speed.md gives the method.
 package main
 
 import (
@@ -19,7 +19,7 @@ import (
 func main() {
 	script := flag.String("psrtd", ".ci/psrtd", "the `script` that runs psrtd")
 	rounds := flag.Int("rounds", 5, "turns of each server at each shape")
-	turn := flag.Duration("turn", 700*time.Millisecond, "how long a turn publishes for")
+	turn := flag.Duration("turn", 500*time.Millisecond, "how long a turn publishes for")
 	only := flag.String("shapes", "", "measure only the shapes that match this `regexp`")
 	profile := flag.String("cpuprofile", "", "write the reference server's CPU profile to this `file`")
 	serve := flag.String("serve", "", "be the reference server, on this `address`")
@@ -76,7 +76,7 @@ func compare(ctx context.Context, script, profile, only string, rounds int, turn
 				results[next] = append(results[next], r)
 			}
 		}
-		c := compareResults(results[0], results[1:])
+		c := compareResults(results[:len(servers)/2], results[len(servers)/2:])
 		fmt.Println(c.row(s.name))
 		if c.behind() {
 			behind++

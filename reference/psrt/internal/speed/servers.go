@@ -22,8 +22,8 @@ const serverTimeout = 4 * patience
 
 type server struct{ name, address string }
 
-// startServers starts the reference, which comes first, and psrtd twice: with one worker, which is
-// its default, and with one for each core.
+// startServers starts the reference and psrtd, each with one thread and with one for each core. The
+// references are the first half.
 func startServers(script, profile string) (servers []server, stop func(), err error) {
 	self, err := os.Executable()
 	if err != nil {
@@ -56,10 +56,20 @@ func startServers(script, profile string) (servers []server, stop func(), err er
 		started, servers = append(started, cmd), append(servers, server{name, address})
 		return awaitListening(name, address)
 	}
-	err = start("the reference", func(address string) *exec.Cmd {
-		return exec.CommandContext(ctx, self, "-serve", address, "-cpuprofile", profile)
-	})
-	for _, workers := range slices.Compact([]int{1, runtime.NumCPU()}) {
+	threads := slices.Compact([]int{1, runtime.NumCPU()})
+	for i, count := range threads {
+		if err != nil {
+			break
+		}
+		err = start(fmt.Sprintf("the reference (threads: %d)", count), func(address string) *exec.Cmd {
+			cmd := exec.CommandContext(ctx, self, "-serve", address)
+			if cmd.Env = append(os.Environ(), fmt.Sprint("GOMAXPROCS=", count)); i == len(threads)-1 {
+				cmd.Args = append(cmd.Args, "-cpuprofile", profile)
+			}
+			return cmd
+		})
+	}
+	for _, workers := range threads {
 		if err != nil {
 			break
 		}

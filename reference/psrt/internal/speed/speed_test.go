@@ -80,9 +80,9 @@ func TestABadDeliveryEndsTheRun(t *testing.T) {
 	}
 }
 
-func TestPsrtdGetsItsBestMedians(t *testing.T) {
+func TestEachServerGetsItsBestMedians(t *testing.T) {
 	const us = time.Microsecond
-	c := compareResults([]result{{1, 90 * us}, {300, 40 * us}, {900, us}}, [][]result{{{100, 20 * us}}, {{150, 80 * us}}})
+	c := compareResults([][]result{{{1, 90 * us}, {300, 50 * us}, {900, us}}, {{200, 40 * us}}}, [][]result{{{100, 20 * us}}, {{150, 80 * us}}})
 	if got, want := c.row("x"), "| x | 300 | 150 | 2.00 | 40 | 20 | 0.50 |"; got != want || !c.behind() {
 		t.Errorf("got %q and behind %v, want %q and true", got, c.behind(), want)
 	}

@@ -37,14 +37,16 @@ func median(results []result) result {
 
 type comparison struct{ ours, theirs result }
 
-// compareResults gives psrtd, for each figure, the best median of any of its configurations.
-func compareResults(ours []result, theirs [][]result) comparison {
-	c := comparison{median(ours), result{0, math.MaxInt64}}
-	for _, results := range theirs {
+func compareResults(ours, theirs [][]result) comparison { return comparison{best(ours), best(theirs)} }
+
+// best gives a server, for each figure, the best median of any of its configurations.
+func best(configurations [][]result) result {
+	r := result{0, math.MaxInt64}
+	for _, results := range configurations {
 		m := median(results)
-		c.theirs = result{max(c.theirs.rate, m.rate), min(c.theirs.p99, m.p99)}
+		r = result{max(r.rate, m.rate), min(r.p99, m.p99)}
 	}
-	return c
+	return r
 }
 
 func (c comparison) behind() bool { return c.ours.rate < c.theirs.rate || c.ours.p99 > c.theirs.p99 }
