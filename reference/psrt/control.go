@@ -126,7 +126,7 @@ func (c *control) hasRoomFor(filters []string) bool {
 		return true
 	}
 	for _, filter := range slices.Compact(slices.Sorted(slices.Values(filters))) {
-		if _, has := c.session.filters[filter]; !has {
+		if !c.server.router.has(c.session, filter) {
 			room--
 		}
 	}

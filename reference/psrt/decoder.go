@@ -28,9 +28,9 @@ type Frame struct {
 // Filters returns the filters of an OpSubscribe or OpUnsubscribe, leaving out empty ones.
 func (f Frame) Filters() []string {
 	var filters []string
-	for filter := range bytes.SplitSeq(f.Topic, []byte{0}) {
-		if len(filter) > 0 {
-			filters = append(filters, string(filter))
+	for filter := range strings.SplitSeq(string(f.Topic), "\x00") {
+		if filter != "" {
+			filters = append(filters, filter)
 		}
 	}
 	return filters

@@ -59,11 +59,10 @@ func (s *Server) serveControl(conn net.Conn) error {
 	var token Token
 	_, _ = rand.Read(token[:]) // which never fails
 	digest := sha256.Sum256(token[:])
-	c.session = &session{account: account, filters: map[string]struct{}{}}
+	c.session = &session{account: account, filters: map[ref]struct{}{}}
 
 	s.mu.Lock()
-	s.lastID++
-	c.session.id, s.sessions[digest] = s.lastID, c.session
+	s.sessions[digest] = c.session
 	s.mu.Unlock()
 
 	c.replies = append(c.replies, token[:]...)
@@ -78,9 +77,7 @@ func (s *Server) serveControl(conn net.Conn) error {
 	}
 	_ = c.flush()
 	_ = conn.Close()
-	for filter := range c.session.filters {
-		s.router.unsubscribe(c.session, filter)
-	}
+	s.router.unsubscribeAll(c.session)
 	return err
 }
 

@@ -8,9 +8,9 @@ import (
 
 // session is a login that is live.
 type session struct {
-	id      uint64
 	account *account
-	filters map[string]struct{}    // touched only by the control socket's goroutine
+	ref     ref                    // in the tree, while it has a filter
+	filters map[ref]struct{}       // their nodes; touched only by the control socket's goroutine
 	outbox  atomic.Pointer[outbox] // nil while there is no data socket; messages are then not kept
 }
 
@@ -18,28 +18,36 @@ type session struct {
 // across I/O.
 type router struct {
 	mu      sync.RWMutex
-	root    node
+	tree    tree
 	stopped bool
 }
 
 func (r *router) subscribe(s *session, filter string) {
-	if _, has := s.filters[filter]; has {
-		return
-	}
-	s.filters[filter] = struct{}{}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.root.add(filter, s)
+	r.tree.add(s, filter)
+}
+
+func (r *router) has(s *session, filter string) bool {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	return r.tree.held(s, filter) != 0
 }
 
 func (r *router) unsubscribe(s *session, filter string) {
-	if _, has := s.filters[filter]; !has {
-		return
-	}
-	delete(s.filters, filter)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.root.remove(filter, s)
+	if node := r.tree.held(s, filter); node != 0 {
+		r.tree.remove(s, node)
+	}
+}
+
+func (r *router) unsubscribeAll(s *session) {
+	for node := range s.filters {
+		r.mu.Lock()
+		r.tree.remove(s, node)
+		r.mu.Unlock()
+	}
 }
 
 // stop returns once every message that will ever be accepted is in its queues.
@@ -61,7 +69,7 @@ type publisher struct {
 func (p *publisher) hasAudience(topic []byte) bool {
 	p.router.mu.RLock()
 	defer p.router.mu.RUnlock()
-	p.audience.find(&p.router.root, topic)
+	p.audience.find(&p.router.tree, topic)
 	return len(p.audience.sessions) > 0
 }
 
@@ -72,7 +80,7 @@ func (p *publisher) publish(topic, push []byte, shared *block) Status {
 	if p.router.stopped {
 		return StatusError
 	}
-	p.audience.find(&p.router.root, topic)
+	p.audience.find(&p.router.tree, topic)
 	for _, s := range p.audience.sessions {
 		if out := s.outbox.Load(); out != nil && out.put(push, shared) {
 			p.unsent, p.largest = append(p.unsent, out), max(p.largest, len(push))

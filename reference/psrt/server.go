@@ -53,7 +53,6 @@ type Server struct {
 	listeners map[*io.Closer]struct{} // by pointer, since a caller's type need not be hashable
 	sockets   map[*io.Closer]struct{}
 	sessions  map[tokenDigest]*session
-	lastID    uint64
 }
 
 // NewServer checks the configuration, and returns a server that listens nowhere yet.

@@ -1,136 +1,181 @@
 package psrt
 
-import (
-	"cmp"
-	"slices"
-	"strings"
-)
+import "strings"
 
-// node is one level of the tree of subscriptions. The time to match a topic depends on its depth
-// and on the wildcards along it, and not on the number of subscriptions.
-type node struct {
-	level       string
-	first       *node            // a named child. Most nodes have no other, and so need no map
-	others      map[string]*node // the rest of the named children
-	plus, hash  *node
-	subscribers []*session
+// tree holds the subscriptions, with a node for each level of a filter. The time to match a topic
+// depends on its depth and on the wildcards along it, and not on the number of subscriptions.
+type tree struct {
+	root          node
+	nodes         slab[node]
+	branches      map[branch]ref // the named children that are not a node's first
+	words         slab[word]
+	wordOf        map[string]ref
+	subscriptions slab[subscription]
+	sessions      slab[*session] // those that have a filter
 }
 
-func (n *node) child(level string) *node {
+type branch struct{ parent, word ref }
+
+type node struct {
+	branch
+	first         ref // a named child. Most nodes have no other
+	plus, hash    ref
+	children      uint32
+	subscriptions ref // the head of a list
+}
+
+// word is the text of a level, which is kept once for all the nodes that have it.
+type word struct {
+	text  string
+	nodes uint32
+}
+
+type subscription struct{ session, next ref }
+
+// node takes 0 for the root, which is no one's child.
+func (t *tree) node(r ref) *node {
+	if r == 0 {
+		return &t.root
+	}
+	return t.nodes.at(r)
+}
+
+func (t *tree) child(parent ref, level string) ref {
+	switch level {
+	case "+":
+		return t.node(parent).plus
+	case "#":
+		return t.node(parent).hash
+	}
+	return t.named(branch{parent, t.wordOf[level]})
+}
+
+func (t *tree) named(b branch) ref {
+	n := t.node(b.parent)
 	switch {
-	case level == "+":
-		return n.plus
-	case level == "#":
-		return n.hash
-	case n.first != nil && n.first.level == level:
+	case b.word == 0 || n.children == 0:
+		return 0
+	case n.first != 0 && t.nodes.at(n.first).word == b.word:
 		return n.first
 	}
-	return n.others[level]
+	return t.branches[b]
 }
 
-func (n *node) adopt(child *node) {
+func (t *tree) grow(parent ref, level string) ref {
+	child := t.nodes.add(node{branch: branch{parent: parent}})
+	n, c := t.node(parent), t.nodes.at(child)
+	n.children++
 	switch {
-	case child.level == "+":
+	case level == "+":
 		n.plus = child
-	case child.level == "#":
+	case level == "#":
 		n.hash = child
-	case n.first == nil:
-		n.first = child
-	case n.others == nil:
-		n.others = map[string]*node{child.level: child}
+	case n.first == 0:
+		c.word, n.first = t.holdWord(level), child
 	default:
-		n.others[child.level] = child
-	}
-}
-
-func (n *node) disown(child *node) {
-	switch child {
-	case n.plus:
-		n.plus = nil
-	case n.hash:
-		n.hash = nil
-	case n.first:
-		n.first = nil
-	default:
-		if delete(n.others, child.level); len(n.others) == 0 {
-			n.others = nil // a map never shrinks
+		if c.word = t.holdWord(level); t.branches == nil {
+			t.branches = map[branch]ref{}
 		}
+		t.branches[c.branch] = child
 	}
+	return child
 }
 
-// add subscribes s, which must not have the filter already.
-func (n *node) add(filter string, s *session) {
-	for level := range strings.SplitSeq(filter, "/") {
-		child := n.child(level)
-		if child == nil {
-			child = &node{level: level}
-			n.adopt(child)
-		}
-		n = child
-	}
-	n.subscribers = append(n.subscribers, s)
-}
-
-// remove undoes add, and prunes the nodes that this leaves empty.
-func (n *node) remove(filter string, s *session) {
-	level, rest, goesOn := strings.Cut(filter, "/")
-	child := n.child(level)
-	if goesOn {
-		child.remove(rest, s)
-	} else {
-		i := slices.Index(child.subscribers, s)
-		child.subscribers = slices.Delete(child.subscribers, i, i+1)
-	}
-	if child.empty() {
-		n.disown(child)
-	}
-}
-
-func (n *node) empty() bool {
-	return len(n.subscribers) == 0 && n.first == nil && n.others == nil && n.plus == nil && n.hash == nil
-}
-
-// audience is the sessions that a topic reaches. It is kept between messages for its memory.
-type audience struct {
-	sessions []*session
-	filters  int // how many filters matched
-}
-
-// find fills a with each session that is subscribed to the topic, once.
-func (a *audience) find(root *node, topic []byte) {
-	a.sessions, a.filters = a.sessions[:0], 0
-	a.descend(root, topic, true)
-	if a.filters > 1 {
-		slices.SortFunc(a.sessions, func(x, y *session) int { return cmp.Compare(x.id, y.id) })
-		a.sessions = slices.Compact(a.sessions)
-	}
-}
-
-func (a *audience) descend(n *node, topic []byte, goesOn bool) {
-	for n != nil {
-		if n.hash != nil {
-			a.include(n.hash)
-		}
-		if !goesOn {
-			a.include(n)
+// prune removes the node, and those above it, for as long as they are empty.
+func (t *tree) prune(r ref) {
+	for r != 0 {
+		c := *t.nodes.at(r)
+		if c.children > 0 || c.subscriptions != 0 {
 			return
 		}
-		var level []byte
-		level, topic, goesOn = cutAt(topic, '/')
-		if n.plus != nil {
-			a.descend(n.plus, topic, goesOn)
+		n := t.node(c.parent)
+		n.children--
+		switch r {
+		case n.plus:
+			n.plus = 0
+		case n.hash:
+			n.hash = 0
+		case n.first:
+			n.first = 0
+		default:
+			delete(t.branches, c.branch)
 		}
-		if n.first != nil && n.first.level == string(level) {
-			n = n.first
-		} else {
-			n = n.others[string(level)]
+		if c.word != 0 {
+			t.releaseWord(c.word)
 		}
+		t.nodes.remove(r)
+		r = c.parent
 	}
 }
 
-func (a *audience) include(n *node) {
-	if len(n.subscribers) > 0 {
-		a.sessions = append(a.sessions, n.subscribers...)
-		a.filters++
+func (t *tree) holdWord(text string) ref {
+	r := t.wordOf[text]
+	if r == 0 {
+		if t.wordOf == nil {
+			t.wordOf = map[string]ref{}
+		}
+		text = strings.Clone(text) // or it would keep its whole request alive
+		r = t.words.add(word{text: text})
+		t.wordOf[text] = r
 	}
+	t.words.at(r).nodes++
+	return r
+}
+
+func (t *tree) releaseWord(r ref) {
+	w := t.words.at(r)
+	if w.nodes--; w.nodes == 0 {
+		delete(t.wordOf, w.text)
+		t.words.remove(r)
+	}
+}
+
+// held returns the node of a filter that s has, and otherwise 0.
+func (t *tree) held(s *session, filter string) ref {
+	var r ref
+	for level := range strings.SplitSeq(filter, "/") {
+		if r = t.child(r, level); r == 0 {
+			return 0
+		}
+	}
+	if _, has := s.filters[r]; !has {
+		return 0
+	}
+	return r
+}
+
+// add subscribes s, unless it has the filter already.
+func (t *tree) add(s *session, filter string) {
+	var r ref
+	for level := range strings.SplitSeq(filter, "/") {
+		if child := t.child(r, level); child != 0 {
+			r = child
+		} else {
+			r = t.grow(r, level)
+		}
+	}
+	before := len(s.filters)
+	if s.filters[r] = struct{}{}; len(s.filters) == before {
+		return
+	}
+	if before == 0 {
+		s.ref = t.sessions.add(s)
+	}
+	n := t.nodes.at(r)
+	n.subscriptions = t.subscriptions.add(subscription{s.ref, n.subscriptions})
+}
+
+// remove ends the subscription that s has at the node.
+func (t *tree) remove(s *session, r ref) {
+	link := &t.nodes.at(r).subscriptions
+	for t.subscriptions.at(*link).session != s.ref {
+		link = &t.subscriptions.at(*link).next
+	}
+	gone := *link
+	*link = t.subscriptions.at(gone).next
+	t.subscriptions.remove(gone)
+	if delete(s.filters, r); len(s.filters) == 0 {
+		t.sessions.remove(s.ref)
+	}
+	t.prune(r)
 }

@@ -2,6 +2,7 @@ package psrt
 
 import (
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -46,42 +47,87 @@ func TestTheTreeFindsEachSubscriberOnce(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		var r router
 		var sessions []*session
-		for id := range uint64(3) {
-			sessions = append(sessions, &session{id: id, filters: map[string]struct{}{}})
+		model := map[*session]map[string]bool{}
+		for range 3 {
+			s := &session{filters: map[ref]struct{}{}}
+			sessions, model[s] = append(sessions, s), map[string]bool{}
+		}
+		anyone := func(t *rapid.T) *session { return sessions[rapid.IntRange(0, 2).Draw(t, "who")] }
+		unsubscribe := func(t *rapid.T, s *session, filter string) {
+			if got := r.has(s, filter); got != model[s][filter] {
+				t.Fatalf("a session with %v has %q: %v", model[s], filter, got)
+			}
+			r.unsubscribe(s, filter)
+			delete(model[s], filter)
 		}
 		var found audience
 		t.Repeat(map[string]func(*rapid.T){
 			"subscribe": func(t *rapid.T) {
-				r.subscribe(sessions[rapid.IntRange(0, 2).Draw(t, "who")], filters.Draw(t, "filter"))
+				s := anyone(t)
+				for _, filter := range rapid.SliceOfN(filters, 1, 5).Draw(t, "filters") {
+					r.subscribe(s, filter)
+					model[s][filter] = true
+				}
 			},
-			"unsubscribe": func(t *rapid.T) {
-				r.unsubscribe(sessions[rapid.IntRange(0, 2).Draw(t, "who")], filters.Draw(t, "filter"))
+			"unsubscribe": func(t *rapid.T) { unsubscribe(t, anyone(t), filters.Draw(t, "filter")) },
+			"unsubscribe from a filter in the tree": func(t *rapid.T) {
+				if held := slices.Sorted(maps.Keys(model[anyone(t)])); len(held) > 0 {
+					unsubscribe(t, anyone(t), rapid.SampledFrom(held).Draw(t, "filter"))
+				}
+			},
+			"leave": func(t *rapid.T) {
+				s := anyone(t)
+				r.unsubscribeAll(s)
+				clear(model[s])
 			},
 			"": func(t *rapid.T) {
 				topic := topics.Draw(t, "topic")
-				found.find(&r.root, []byte(topic))
+				found.find(&r.tree, []byte(topic))
 				for _, s := range sessions {
 					want := 0
-					for filter := range s.filters {
+					for filter := range model[s] {
 						if Match(filter, topic) {
 							want = 1
 						}
 					}
-					if got := len(slices.DeleteFunc(slices.Clone(found.sessions), func(o *session) bool { return o != s })); got != want {
-						t.Fatalf("session %d with %v is found %d times", s.id, s.filters, got)
+					got := len(slices.DeleteFunc(slices.Clone(found.sessions), func(o *session) bool { return o != s }))
+					if got != want || len(s.filters) != len(model[s]) {
+						t.Fatalf("a session with %v is found %d times, and counts %d filters", model[s], got, len(s.filters))
 					}
 				}
 			},
 		})
 		for _, s := range sessions {
-			for filter := range s.filters {
-				r.unsubscribe(s, filter)
-			}
+			r.unsubscribeAll(s)
 		}
-		if !r.root.empty() {
-			t.Fatal("nodes are left in the tree")
+		tree := &r.tree
+		left := []int{inUse(&tree.nodes), inUse(&tree.words), inUse(&tree.subscriptions), inUse(&tree.sessions), len(tree.branches), len(tree.wordOf)}
+		if tree.root != (node{}) || slices.ContainsFunc(left, func(n int) bool { return n != 0 }) {
+			t.Fatalf("the tree is not empty: %+v, %v", tree.root, left)
 		}
 	})
+}
+
+func inUse[T any](s *slab[T]) int { return int(s.last) - len(s.freed) }
+
+func TestASlabKeepsItsValuesAcrossPagesAndUsesFreedPlacesAgain(t *testing.T) {
+	const count = 3*slabPage + 1
+	var s slab[int]
+	for round := range 2 {
+		values := map[ref]int{}
+		for i := range count {
+			values[s.add(round+i)] = round + i
+		}
+		if _, hasNone := values[0]; hasNone || len(values) != count || s.last != count {
+			t.Fatalf("%d values have %d places, up to %d", count, len(values), s.last)
+		}
+		for r, want := range values {
+			if got := *s.at(r); got != want {
+				t.Fatalf("place %d has %d, want %d", r, got, want)
+			}
+			s.remove(r)
+		}
+	}
 }
 
 func TestValidNames(t *testing.T) {
@@ -110,14 +156,15 @@ func TestABlockFitsAndWastesLittle(t *testing.T) {
 }
 
 func BenchmarkMatchAmong100000(b *testing.B) {
-	var root node
+	var subscriptions tree
+	s := &session{filters: map[ref]struct{}{}}
 	for i := range 100_000 {
-		root.add(fmt.Sprintf("plant/%d/%d/+", i/100, i%100), &session{})
+		subscriptions.add(s, fmt.Sprintf("plant/%d/%d/+", i/100, i%100))
 	}
 	var found audience
 	b.ReportAllocs()
 	for topic := []byte("plant/512/7/value"); b.Loop(); {
-		if found.find(&root, topic); len(found.sessions) != 1 {
+		if found.find(&subscriptions, topic); len(found.sessions) != 1 {
 			b.Fatal("no match")
 		}
 	}
