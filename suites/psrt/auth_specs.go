@@ -48,6 +48,34 @@ var authSpecs = []*script{
 		c.expectOpen()
 	}),
 
+	it("denied-by-wildcard", "does not deliver denied_topic through a wildcard", checks(accessDenied, aDeniedTopic), func(p *probe) {
+		var admitted []*client
+		for _, filter := range wildcardsOver(p.DeniedTopic) {
+			c := p.member()
+			if subscribed, _ := c.risk("a subscribe to "+p.quote([]byte(filter)), subscription(filter)); subscribed {
+				admitted = append(admitted, c)
+			}
+		}
+		if len(admitted) == 0 {
+			p.say("it refuses a filter that takes in denied_topic")
+			return
+		}
+		published := false
+		if guest := p.guest(); guest != nil {
+			published, _ = guest.risk("a publish on denied_topic", p.forbidden().wire())
+		}
+		if !published {
+			p.note("it accepts a filter that takes in denied_topic; no anonymous client may publish there, so what it would deliver was not seen")
+			return
+		}
+		p.linger()
+		p.hinting("check access against each message's topic, or refuse a filter that takes in a denied one", func() {
+			for _, c := range admitted {
+				c.expectPushes(c)
+			}
+		})
+	}),
+
 	it("denied-among-others", "answers 0xFE when denied_topic is one of several", checks(accessDenied, aDeniedTopic), func(p *probe) {
 		c := p.member()
 		p.buildingOn(severalTopics, func() {
@@ -120,6 +148,15 @@ func (p *probe) wrongPasswords() (wrong []wrongPassword) {
 		}
 	}
 	return wrong
+}
+
+// wildcardsOver returns the narrowest filters that match the topic. None takes in those of other cases.
+func wildcardsOver(topic string) []string {
+	parent := topic[:strings.LastIndex(topic, "/")+1]
+	if parent == "" || parent == "wc/" {
+		return []string{parent + "+"}
+	}
+	return []string{parent + "+", parent + "#"}
 }
 
 // forbidden is a message on denied_topic, which the probe can tell from those of another run.

@@ -121,12 +121,10 @@ var clientSpecs = []*script{
 		v.data.time()
 		v.control.time()
 		v.data.send("a last ping", nop)
-		start, limit := p.stopwatch(), v.announced*5/4+p.bench.Grace/2
+		start := p.stopwatch()
 		const name = "silence before it gives up"
-		least, most := v.announced.Seconds()*0.9, limit.Seconds()
-		if !p.await(limit, func() bool { return v.over() || len(p.network.Calls) > 0 }) {
-			p.lapse(measure(name, harness.Span{}, &least, &most).Expected(), fmt.Sprintf("that both sockets were still open after %v", limit))
-		}
+		least, most := v.announced.Seconds()*0.9, v.longestSilence().Seconds()
+		v.expectGivingUp(measure(name, harness.Span{}, &least, &most).Expected())
 		silence := harness.Span{Earliest: p.now() - 2*tick - p.heldUp(start), Latest: p.now()}.Sub(v.data.sentAt)
 		silence.Earliest = max(silence.Earliest, min(silence.Latest, v.announced))
 		p.within(measure(name, silence, &least, &most), fmt.Sprintf("it announced %v", v.announced))
@@ -153,6 +151,33 @@ var clientSessionSpecs = []*script{
 		p.dribbles = false
 		v.awaitSubscription()
 		v.expectCarried(p.filler(6))
+	}),
+
+	it("client-never-pinged", "gives up a data socket on which nothing ever comes", checks(clientGivesUp), func(p *probe) {
+		p.requireHandshake()
+		p.requireNoObstacle(clientWellFormed.ID)
+		var v *visit
+		p.buildingOn(clientShakesHands, func() {
+			v = p.summon()
+			v.mute = true
+			v.logIn()
+			v.attach()
+		})
+		p.linger()
+		p.buildingOn(clientWellFormed, v.awaitSubscription)
+		p.hinting("start the timeout when the data socket is admitted, and not at its first ping", func() {
+			v.expectGivingUp("it to give up a data socket that has been silent since its OK")
+		})
+	}),
+
+	it("client-stalled-push", "gives up a data socket that falls silent within a push", checks(clientGivesUp), func(p *probe) {
+		v := p.echoing()
+		v.mute = true
+		push := p.request(p.filler(6)).wire()
+		v.data.send("all but the end of a push", push[:len(push)-3])
+		p.hinting("every read of the data socket needs the timeout, and not only that of a frame's first byte", func() {
+			v.expectGivingUp("it to give up a data socket that is silent in the middle of a push")
+		})
 	}),
 
 	it("client-wrong-header", "stops at the wrong header on the control socket", checks(clientStops), func(p *probe) {
@@ -188,6 +213,16 @@ var clientSessionSpecs = []*script{
 			p.closeAll()
 		}
 	}),
+}
+
+func (v *visit) longestSilence() time.Duration { return v.announced*5/4 + v.p.bench.Grace/2 }
+
+// expectGivingUp waits for the client to close either socket, or to open a new one.
+func (v *visit) expectGivingUp(expected string) {
+	p, limit := v.p, v.longestSilence()
+	if !p.await(limit, func() bool { return v.over() || len(p.network.Calls) > 0 }) {
+		p.lapse(expected, fmt.Sprintf("that both sockets were still open after %v", limit))
+	}
 }
 
 // requireHandshake shows that the client does go on after the right answers.
