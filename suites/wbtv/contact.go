@@ -26,14 +26,25 @@ type contact struct {
 	lastSent   []byte
 	echoed     bool // the bench took the rig's own bytes out of what it heard
 	loopedBack bool
+	laps       int // how often lastSent has come back
 	firstValid []byte
 }
 
 func (c *contact) observe(h heard) {
-	c.loopedBack = c.loopedBack || bytes.Equal(h.wire, c.lastSent)
+	if bytes.Equal(h.wire, c.lastSent) {
+		c.loopedBack = true
+		c.laps++
+	}
 	if h.valid && c.firstValid == nil {
 		c.firstValid = h.wire
 	}
+}
+
+// circling is true of a loopback on a bus, which hears its own copy and sends that too, for ever.
+// Left to go on, it would be taken for a flood.
+func (c *contact) circling() bool {
+	const moreThanAnyEcho = 8
+	return !c.made && c.laps >= moreThanAnyEcho
 }
 
 // Begin makes sure that the device is there.

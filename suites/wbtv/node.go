@@ -71,6 +71,9 @@ func (n *node) receive(until time.Duration) bool {
 	}
 	n.record.takeByte(b)
 	n.scanner.feed(b)
+	if n.contact.circling() {
+		n.EndRun("%s", n.diagnose())
+	}
 	return true
 }
 
@@ -154,7 +157,7 @@ func (n *node) edges(from, to time.Duration) (edges []harness.Edge, whole bool) 
 
 // write sends at once, whatever is on the wire.
 func (n *node) write(wire []byte, note string) harness.Sent {
-	n.contact.lastSent, n.ledger.lastMarker = wire, nil
+	n.contact.lastSent, n.contact.laps, n.ledger.lastMarker = wire, 0, nil
 	sent := n.Transmit(wire, note)
 	n.contact.echoed = n.contact.echoed || sent.Echoed
 	if n.ledger.sentUntil = n.Now(); !n.Duplex {
