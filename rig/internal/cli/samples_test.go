@@ -16,6 +16,7 @@ import (
 	"github.com/wirecert/wirecert/reference/spserial"
 	"github.com/wirecert/wirecert/reports"
 	"github.com/wirecert/wirecert/rig/internal/certify"
+	"github.com/wirecert/wirecert/suites/psrt"
 	spserialsuite "github.com/wirecert/wirecert/suites/spserial"
 	"github.com/wirecert/wirecert/suites/superground"
 	"github.com/wirecert/wirecert/suites/tinymqtt"
@@ -62,6 +63,8 @@ func settingsIn(file *devicefile.File, subject *certify.Subject) any {
 		return superground.ReadSettings(file, 0, "")
 	case "tinymqtt":
 		return tinymqtt.ReadSettings(file, tinymqtt.DefaultSettings())
+	case "psrt":
+		return psrt.ReadSettings(file, subject.Device, psrt.DefaultSettings())
 	}
 	return nil
 }
