@@ -88,7 +88,7 @@ func TestARequirementWithCasesLeftOutHasNotPassed(t *testing.T) {
 	}
 }
 
-func write(t *testing.T, r *reports.Results, dir string) {
+func write(t testing.TB, r *reports.Results, dir string) {
 	t.Helper()
 	if err := r.Write(dir); err != nil {
 		t.Fatal(err)

@@ -79,12 +79,13 @@ func FuzzTextStaysText(f *testing.F) {
 	} {
 		f.Add(text)
 	}
+	plain, plainDir := saying("word", 2), f.TempDir()
+	write(f, plain, plainDir)
 	f.Fuzz(func(t *testing.T, text string) {
 		if text == "" || text == "a" || text == "simulated" || text == "firmware" || text == "program" || text == "serial" || text == "network" || text == "pi" {
 			t.Skip() // these rightly change what is shown
 		}
-		plain, plainDir, r, dir := saying("word", 2), t.TempDir(), saying(text, 2), t.TempDir()
-		write(t, plain, plainDir)
+		r, dir := saying(text, 2), t.TempDir()
 		write(t, r, dir)
 		expectFlaws(t, dir)
 		files := snapshot(t, dir)
