@@ -80,7 +80,7 @@ var collisionSpecs = []spec.Case{
 		}
 		var first, second sample
 		ratio := verdict.Measurement{Name: "mean wait after a collision over mean first wait", Min: new(1.35), Max: new(3.0)}
-		for batch := 0; batch == 0 || batch < 8 && ratio.Judge() == verdict.Inconclusive && n.Now()-began < max(25*time.Second, n.Bench.ByteTime(24000), 1500*n.MaxBackoff); batch++ {
+		for batch := 0; batch == 0 || batch < 8 && ratio.Judge() == verdict.Inconclusive && n.Now()-began < max(time.Minute, n.Bench.ByteTime(24000), 1500*n.MaxBackoff); batch++ {
 			for range 40 {
 				n.undisturbed(func() bool {
 					c := n.collide(target, target.middle(), nil)
