@@ -226,6 +226,14 @@ func TestASickPiNeverPassesAFault(t *testing.T) {
 	}
 }
 
+// At this seed, jitter in the stamps twice makes a hold begin early enough to spoil the byte before it.
+func TestAHoldThatMissesItsBitProvesNothing(t *testing.T) {
+	result := subject{fault: "awaits-echo-for-ever", health: sickPis["long stalls"]}.run(t, 4, "WBTV-CSMA-6")
+	if !slices.ContainsFunc(result.Cases, func(c verdict.Case) bool { return !c.Verdict.Settled() }) {
+		t.Error("WBTV-CSMA-6 passed")
+	}
+}
+
 func TestAnUnsynchronisedPiSaysSoOfATimeSource(t *testing.T) {
 	s := subject{file: "[wbtv]\ntime = 'source'", health: perfect, adjust: func(p *fakePi) { p.unsynchronised = true }}
 	for _, c := range s.run(t, 1, "WBTV-TIME-3", "WBTV-TIME-4").Cases {

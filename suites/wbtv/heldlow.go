@@ -1,6 +1,7 @@
 package wbtv
 
 import (
+	"bytes"
 	"fmt"
 	"math/bits"
 	"time"
@@ -34,11 +35,12 @@ func (n *node) expectResendAfterHold(t target, lead *time.Duration) (landed bool
 	}
 	// The device keeps the pace of its first two bytes.
 	first, pitch := n.heard[0].Start.Mid(), n.heard[1].Start.Mid()-n.heard[0].Start.Mid()
-	var from, to time.Duration
+	var from, opening time.Duration
+	var aim int
 	for i := 2; i < len(t.wire)-1 && from < n.Now()+*lead; i++ {
 		if low := time.Duration(min(bits.LeadingZeros8(t.wire[i]), 2)); low > 0 {
-			to = first + time.Duration(i)*pitch + 9*bit
-			from = to - low*bit - bit/4
+			aim, opening = i, (9-low)*bit-bit/4
+			from = first + time.Duration(i)*pitch + opening
 		}
 	}
 	due := from + bit/4 - *lead
@@ -47,7 +49,12 @@ func (n *node) expectResendAfterHold(t target, lead *time.Duration) (landed bool
 	pulse := n.hold(length)
 	*lead = min(max(pulse.Start.Mid()-due, 0), n.Bench.ByteTime(1))
 	if n.await(n.resendPatience(3), r.answered) {
-		return pulse.Start.Earliest >= from && pulse.Start.Latest <= to
+		// The pace was a guess. A hold that missed was an ordinary collision, and the resend proves nothing.
+		if aim == 0 || !bytes.HasPrefix(values(n.heard), t.wire[:aim+1]) {
+			return false
+		}
+		began := n.heard[aim].Start
+		return pulse.Start.Earliest >= began.Mid()+opening && pulse.Start.Latest <= began.Earliest+9*bit
 	}
 	if !watch.holds() {
 		n.sync()
