@@ -52,10 +52,13 @@ var keepaliveSpecs = []*script{
 		halted.control.send("the start of a publish", p.message("a").wire()[:8])
 		silent := p.admitted()
 		silent.busy = true
-		limit := p.Timeout + p.lateness(p.Timeout)
+		began, limit := p.now(), p.Timeout+p.lateness(p.Timeout)
 		if !p.await(limit, func() bool { return silent.control.closed && halted.control.closed }) {
 			open := map[bool]*client{true: halted, false: silent}[silent.control.closed]
 			p.lapse("it to close both silent control sockets", fmt.Sprintf("that %s was still open after %v", open.control.name, limit))
+		}
+		if took := max(silent.control.closedAt.Latest, halted.control.closedAt.Latest) - began; took > limit {
+			p.end(disturbed, "they were closed after %v, which a stall may explain", took.Round(time.Millisecond))
 		}
 	}),
 
