@@ -141,6 +141,7 @@ func (b *bench) strikeIfDue() error {
 	opens := start + time.Duration(1+s.bit)*bit
 	// The pulse must cover the three samples that a UART takes around the middle of the bit.
 	latestPull, earliestRelease := opens+7*bit/16-doubt, opens+9*bit/16+doubt
+	b.lookDue = max(b.lookDue, opens+bit) // at a low baud rate, the wait for that is longer than stallTime
 
 	// Only a look at the wire, once the bit has surely begun, shows that it was a 1.
 	spinUntil(b.hw, max(opens+doubt, latestPull-bit/8-b.line.timing.placement))

@@ -234,6 +234,14 @@ func TestAHoldThatMissesItsBitProvesNothing(t *testing.T) {
 	}
 }
 
+func TestTheWaitForABitIsNotTakenForAStall(t *testing.T) {
+	for _, c := range (subject{file: "baud = 600", health: perfect}).run(t, 1, "wbtv/backoff/persistence").Cases {
+		if c.Verdict != verdict.Pass {
+			report(t, c)
+		}
+	}
+}
+
 func TestAnUnsynchronisedPiSaysSoOfATimeSource(t *testing.T) {
 	s := subject{file: "[wbtv]\ntime = 'source'", health: perfect, adjust: func(p *fakePi) { p.unsynchronised = true }}
 	for _, c := range s.run(t, 1, "WBTV-TIME-3", "WBTV-TIME-4").Cases {
