@@ -213,14 +213,18 @@ func TestOtherNodesThatALostEdgeSilencesAreNotHeldAgainstTheDevice(t *testing.T)
 	}
 }
 
+func (s subject) expectNoPass(t *testing.T, seed uint64, requirement string) {
+	t.Helper()
+	if !slices.ContainsFunc(s.run(t, seed, requirement).Cases, func(c verdict.Case) bool { return !c.Verdict.Settled() }) {
+		t.Errorf("%s passed", requirement)
+	}
+}
+
 func TestASickPiNeverPassesAFault(t *testing.T) {
 	for name, h := range sickPis {
 		for _, f := range needsTheBench() {
 			eachSeed(t, name+"/"+f.Name, func(t *testing.T, seed uint64) {
-				result := subject{fault: f.Name, health: h}.run(t, seed, f.Requirement)
-				if !slices.ContainsFunc(result.Cases, func(c verdict.Case) bool { return !c.Verdict.Settled() }) {
-					t.Errorf("%s passed", f.Requirement)
-				}
+				subject{fault: f.Name, health: h}.expectNoPass(t, seed, f.Requirement)
 			})
 		}
 	}
@@ -228,10 +232,7 @@ func TestASickPiNeverPassesAFault(t *testing.T) {
 
 // At this seed, jitter in the stamps twice makes a hold begin early enough to spoil the byte before it.
 func TestAHoldThatMissesItsBitProvesNothing(t *testing.T) {
-	result := subject{fault: "awaits-echo-for-ever", health: sickPis["long stalls"]}.run(t, 4, "WBTV-CSMA-6")
-	if !slices.ContainsFunc(result.Cases, func(c verdict.Case) bool { return !c.Verdict.Settled() }) {
-		t.Error("WBTV-CSMA-6 passed")
-	}
+	subject{fault: "awaits-echo-for-ever", health: sickPis["long stalls"]}.expectNoPass(t, 4, "WBTV-CSMA-6")
 }
 
 func TestTheWaitForABitIsNotTakenForAStall(t *testing.T) {
